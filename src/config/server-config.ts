@@ -1,0 +1,76 @@
+/** A node's settings as the server takes them: parsed, checked, and with every default filled in. */
+
+export interface Member {
+  readonly id: number;
+  readonly role: "voter" | "observer";
+  /** A name or an address, IPv6 without brackets. Only a node's own entry may be a wildcard. */
+  readonly host: string;
+  /** All traffic between nodes uses this port. */
+  readonly peerPort: number;
+  /** ZooKeeper's second port. It is reported to tools and never opened. */
+  readonly electionPort: number;
+  /** The part of the server line after `;`, if there is one. */
+  readonly clientAddress: Address | null;
+}
+
+export interface Address {
+  readonly host: string;
+  readonly port: number;
+}
+
+export interface ListenAddress {
+  /** Null listens on every interface. */
+  readonly host: string | null;
+  readonly port: number;
+}
+
+export interface SecurityConfig {
+  /** `user:hash`. A connection with this digest passes every ACL check. */
+  readonly superDigest: string | null;
+  /** A SASL user who passes every ACL check. */
+  readonly saslSuperUser: string | null;
+  /** Passwords by user name. Null where SASL is not set up. */
+  readonly saslUsers: ReadonlyMap<string, string> | null;
+  /** A connection needs an identity in each of these schemes before any other request. */
+  readonly requiredSchemes: readonly string[];
+  readonly skipAcl: boolean;
+}
+
+export interface ServerConfig {
+  readonly id: number;
+  /** In id order, this node included. Empty for a standalone server. */
+  readonly members: readonly Member[];
+  readonly dataDir: string;
+  readonly dataLogDir: string;
+  readonly clientAddress: ListenAddress;
+  readonly listenForPeersOnAllAddresses: boolean;
+
+  /** The width of a session expiry bucket, and the unit of the default session timeouts. */
+  readonly tickMs: number;
+  /** ZooKeeper's initLimit and syncLimit, which are only reported to tools. */
+  readonly initLimitTicks: number;
+  readonly syncLimitTicks: number;
+  readonly sessionTimeoutMinMs: number;
+  readonly sessionTimeoutMaxMs: number;
+  readonly heartbeatMs: number;
+  readonly electionTimeoutMs: number;
+  /** How often the leader removes empty containers and overdue TTL nodes. */
+  readonly sweepIntervalMs: number;
+
+  /** A snapshot is due once the log behind it is larger than both this and the last snapshot. */
+  readonly snapshotLogBytes: number;
+  /** Applied log kept in memory for DIFF. A node further behind gets a snapshot. */
+  readonly logCacheBytes: number;
+
+  /** Zero is no limit. */
+  readonly connectionsPerAddressMax: number;
+  /** jute.maxbuffer: the longest frame of ZooKeeper's protocol. Data may be one byte longer. */
+  readonly juteFrameBytesMax: number;
+  readonly ttlNodesEnabled: boolean;
+  readonly enforceQuota: boolean;
+  readonly readOnlyModeEnabled: boolean;
+  /** The four-letter words that are answered; `*` stands for all. */
+  readonly fourLetterWords: ReadonlySet<string>;
+  readonly security: SecurityConfig;
+  readonly logLevel: "debug" | "info" | "warn" | "error" | "silent";
+}

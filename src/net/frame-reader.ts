@@ -1,0 +1,71 @@
+const PREFIX_BYTES = 4;
+const EMPTY = Buffer.alloc(0);
+
+/** The other side broke the protocol. Only its connection ends. */
+export class ProtocolError extends Error {
+  override readonly name: string = "ProtocolError";
+}
+
+/** Cuts a byte stream into frames, each a big-endian 32-bit length and that many bytes. */
+export class FrameReader {
+  private buffer: Buffer = EMPTY;
+  private offset = 0;
+  /** Joined only once they complete something, so that a long frame is copied once. */
+  private chunks: Buffer[] = [];
+  private chunkBytes = 0;
+
+  constructor(public frameBytesMax: number) {}
+
+  get bufferedBytes(): number {
+    return this.buffer.length - this.offset + this.chunkBytes;
+  }
+
+  push(chunk: Buffer): void {
+    if (this.bufferedBytes === 0) {
+      this.buffer = chunk;
+      this.offset = 0;
+    } else {
+      this.chunks.push(chunk);
+      this.chunkBytes += chunk.length;
+    }
+  }
+
+  /** The next four bytes as text, without consuming them. They choose a client's protocol. */
+  peekWord(): string | undefined {
+    if (!this.gather(PREFIX_BYTES)) return undefined;
+    return this.buffer.toString("latin1", this.offset, this.offset + PREFIX_BYTES);
+  }
+
+  skipWord(): void {
+    this.offset += PREFIX_BYTES;
+  }
+
+  /** The next whole frame, as a view. Throws a ProtocolError at a length over the limit. */
+  next(): Buffer | undefined {
+    if (!this.gather(PREFIX_BYTES)) return undefined;
+    const length = this.buffer.readUInt32BE(this.offset);
+    if (length > this.frameBytesMax) {
+      throw new ProtocolError(`a frame of ${length} bytes is over the limit of ${this.frameBytesMax}`);
+    }
+    if (!this.gather(PREFIX_BYTES + length)) return undefined;
+    const start = this.offset + PREFIX_BYTES;
+    const frame = this.buffer.subarray(start, start + length);
+    this.offset = start + length;
+    if (this.offset === this.buffer.length) {
+      // An idle connection must not pin its last chunk.
+      this.buffer = EMPTY;
+      this.offset = 0;
+    }
+    return frame;
+  }
+
+  private gather(bytes: number): boolean {
+    if (this.buffer.length - this.offset >= bytes) return true;
+    if (this.bufferedBytes < bytes) return false;
+    this.buffer = Buffer.concat([this.buffer.subarray(this.offset), ...this.chunks]);
+    this.offset = 0;
+    this.chunks = [];
+    this.chunkBytes = 0;
+    return true;
+  }
+}

@@ -1,0 +1,93 @@
+const PREFIX_BYTES = 4;
+const FIRST_CAPACITY_BYTES = 256;
+const NEXT_CAPACITY_BYTES_MAX = 64 * 1024;
+const EMPTY = Buffer.alloc(0);
+const scratch = new DataView(new ArrayBuffer(8));
+
+/** Gathers big-endian fields and length-prefixed frames, so that a socket gets them in one write. */
+export class FrameWriter {
+  private buffer: Buffer = EMPTY;
+  private end = 0;
+  private nextCapacityBytes = FIRST_CAPACITY_BYTES;
+
+  get length(): number {
+    return this.end;
+  }
+
+  frame(content: Uint8Array): void {
+    this.int32(content.length);
+    this.raw(content);
+  }
+
+  /** Leaves room for a length. Give the result to `endFrame` after writing the content. */
+  beginFrame(): number {
+    return this.reserve(PREFIX_BYTES);
+  }
+
+  endFrame(start: number): void {
+    this.putInt32(start, this.end - start - PREFIX_BYTES);
+  }
+
+  byte(value: number): void {
+    const at = this.reserve(1);
+    this.buffer[at] = value;
+  }
+
+  int32(value: number): void {
+    this.putInt32(this.reserve(4), value);
+  }
+
+  int64(value: bigint): void {
+    scratch.setBigInt64(0, value);
+    this.int32(scratch.getInt32(0));
+    this.int32(scratch.getInt32(4));
+  }
+
+  /** A safe integer as 64 bits, without making a bigint. */
+  int53(value: number): void {
+    this.int32(Math.floor(value / 2 ** 32));
+    this.int32(value | 0);
+  }
+
+  raw(bytes: Uint8Array): void {
+    const at = this.reserve(bytes.length);
+    this.buffer.set(bytes, at);
+  }
+
+  /** UTF-8 behind its length. */
+  text(value: string): void {
+    const start = this.reserve(PREFIX_BYTES + value.length * 3);
+    this.end = start + PREFIX_BYTES + this.buffer.write(value, start + PREFIX_BYTES);
+    this.endFrame(start);
+  }
+
+  /** Hands over all that was written and starts afresh. */
+  take(): Buffer {
+    const written = this.buffer.subarray(0, this.end);
+    this.nextCapacityBytes = Math.min(Math.max(this.end + 64, FIRST_CAPACITY_BYTES), NEXT_CAPACITY_BYTES_MAX);
+    this.buffer = EMPTY;
+    this.end = 0;
+    return written;
+  }
+
+  private reserve(bytes: number): number {
+    const start = this.end;
+    this.end += bytes;
+    if (this.end > this.buffer.length) {
+      const larger = Buffer.allocUnsafe(
+        Math.max(this.end + 64, 2 * this.buffer.length, this.nextCapacityBytes),
+      );
+      if (start > 0) this.buffer.copy(larger, 0, 0, start);
+      this.buffer = larger;
+    }
+    return start;
+  }
+
+  private putInt32(at: number, value: number): void {
+    const { buffer } = this;
+    buffer[at] = value >> 24;
+    buffer[at + 1] = value >> 16;
+    buffer[at + 2] = value >> 8;
+    buffer[at + 3] = value;
+  }
+}

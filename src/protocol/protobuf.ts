@@ -1,0 +1,57 @@
+/** What the generated code needs beyond protobufjs, and the two entry points for using that code. */
+import protobuf, { type Long, type Reader, type Writer } from "protobufjs/minimal.js";
+
+export const NO_BYTES: Uint8Array = Buffer.alloc(0);
+
+export function encode<Message>(
+  write: (writer: Writer, message: Message) => void,
+  message: Message,
+): Uint8Array {
+  const writer = protobuf.Writer.create();
+  write(writer, message);
+  return writer.finish(true);
+}
+
+/** Throws on malformed input. Byte fields of the result are views of `bytes`: copy those you keep. */
+export function decode<Message>(read: (reader: Reader, end: number) => Message, bytes: Uint8Array): Message {
+  return read(protobuf.Reader.create(bytes), bytes.length);
+}
+
+const scratch = new DataView(new ArrayBuffer(8));
+
+export function writeBig(writer: Writer, value: bigint): void {
+  scratch.setBigUint64(0, value);
+  writer.fixed32(scratch.getUint32(4)).fixed32(scratch.getUint32(0));
+}
+
+function readIntoScratch(reader: Reader): DataView {
+  scratch.setUint32(4, reader.fixed32());
+  scratch.setUint32(0, reader.fixed32());
+  return scratch;
+}
+
+export function readUnsignedBig(reader: Reader): bigint {
+  return readIntoScratch(reader).getBigUint64(0);
+}
+
+export function readSignedBig(reader: Reader): bigint {
+  return readIntoScratch(reader).getBigInt64(0);
+}
+
+export function toNumber({ low, high, unsigned }: Long): number {
+  return (unsigned ? high >>> 0 : high) * 2 ** 32 + (low >>> 0);
+}
+
+export function nestedEnd(reader: Reader, outerEnd: number): number {
+  const length = reader.uint32();
+  if (reader.pos + length > outerEnd) overrun("a nested message");
+  return reader.pos + length;
+}
+
+export function missing(what: string): never {
+  throw new Error(`malformed message: it lacks ${what}`);
+}
+
+export function overrun(what: string): never {
+  throw new Error(`malformed message: ${what} runs past its end`);
+}
