@@ -1,0 +1,93 @@
+/** Every fixed bound, each with what happens at it. Bounds that an operator sets are in config/. */
+
+export const KIB = 1024;
+export const MIB = 1024 * KIB;
+
+// ---- Replication ----
+
+/** A node's commands are cut into submissions of about this size. */
+export const SUBMISSION_BYTES = 256 * KIB;
+/** The leader cuts a proposal at about this size. */
+export const PROPOSAL_BYTES = MIB;
+/** Sent to one learner and not yet acknowledged. The rest waits in the leader's log. */
+export const LEARNER_WINDOW_BYTES = 16 * MIB;
+/** Log that the leader keeps for a learner that lags. Past it, the learner must sync again. */
+export const LEARNER_LAG_BYTES_MAX = 256 * MIB;
+/** Snapshots that a leader sends at once. Further learners wait, voters first. */
+export const SNAPSHOT_TRANSFERS_MAX = 2;
+/** Chunks sent to a learner and not yet on its disk. The leader waits. */
+export const SNAPSHOT_CHUNKS_IN_FLIGHT_MAX = 4;
+/** A snapshot is cut into chunks of about this size, each made in one turn of the event loop. */
+export const SNAPSHOT_CHUNK_BYTES = 256 * KIB;
+/** Old log records deleted in one disk write. The rest go in the next. */
+export const PURGE_RECORDS_PER_WRITE = 1000;
+/** Log applied in one turn of the event loop. The rest waits for the next. */
+export const APPLY_BYTES_PER_TURN = MIB;
+
+// ---- Peer links ----
+
+/** A longer frame ends the link. */
+export const PEER_FRAME_BYTES_MAX = 64 * MIB;
+/** A longer frame before the handshake is done ends the connection. */
+export const PEER_HANDSHAKE_BYTES_MAX = 4 * KIB;
+/** Connections to the peer port that have not finished the handshake. A new one ends the oldest. */
+export const PEER_HANDSHAKES_MAX = 64;
+/** Unsent bytes on one link. Past it the link is reset. */
+export const PEER_BACKLOG_BYTES_MAX = 512 * MIB;
+
+// ---- Client connections ----
+
+/** A connection that has not sent its handshake by then is closed. */
+export const HANDSHAKE_TIMEOUT_MS = 10_000;
+/** A longer handshake closes the connection. */
+export const HANDSHAKE_BYTES_MAX = KIB;
+/** The most that `jute.maxbuffer` may be. A larger value is refused at start. */
+export const JUTE_FRAME_BYTES_CEILING = 16 * MIB;
+/** A native frame may exceed the data limit by this much. A longer one closes the connection. */
+export const NATIVE_FRAME_HEADROOM_BYTES = MIB;
+/** Unanswered requests of one connection. Its socket is not read meanwhile. */
+export const CONNECTION_REQUESTS_MAX = 1024;
+/** Bytes of one connection's unanswered requests. Its socket is not read meanwhile. */
+export const CONNECTION_REQUEST_BYTES_MAX = 4 * MIB;
+/** Bytes of all a node's uncommitted writes. Clients that write wait meanwhile. */
+export const NODE_PENDING_BYTES_MAX = 16 * MIB;
+/** Output that a client has not read. Its further requests wait meanwhile. */
+export const CONNECTION_BACKLOG_BYTES = MIB;
+/** Unread output, such as events, that could not wait. Past it the connection is closed. */
+export const CONNECTION_BACKLOG_BYTES_MAX = 64 * MIB;
+/** Identities of one connection. A further one fails with authFailed. */
+export const CONNECTION_IDENTITIES_MAX = 32;
+/** A longer credential or SASL token fails with authFailed. */
+export const CREDENTIAL_BYTES_MAX = 4 * KIB;
+/** Memory that one connection's watches may take, about 500,000 of them. Then limitReached. */
+export const CONNECTION_WATCH_BYTES_MAX = 128 * MIB;
+/** Streams of one connection. A further one fails with limitReached. */
+export const CONNECTION_STREAMS_MAX = 1024;
+/** Streams of one connection that send the present state at once. Further ones wait. */
+export const CONNECTION_IMAGES_MAX = 4;
+/** A stream's page ends with the transaction that takes it past this size. */
+export const STREAM_PAGE_BYTES = 256 * KIB;
+/** Changes, and their bytes, kept for streams. A stream further behind gets the present state. */
+export const HISTORY_CHANGES_MAX = 16_384;
+export const HISTORY_BYTES_MAX = 16 * MIB;
+/** Names in one page of ListChildren. The reply says that more follow. */
+export const CHILDREN_PAGE_MAX = 10_000;
+/** Bytes of names in such a page. */
+export const CHILDREN_PAGE_BYTES = MIB;
+/** Data and names in the reply to one multiRead. Lookups past it fail with tooLarge. */
+export const MULTI_READ_BYTES_MAX = 16 * MIB;
+/** The share of the JavaScript heap that the state may fill. Then growth fails with limitReached. */
+export const STATE_HEAP_SHARE = 0.6;
+
+// ---- Rules of the replicated state: a change to one of these needs a new rules version ----
+
+/** Segments in a new node's path. A deeper one fails with badArguments. */
+export const PATH_DEPTH_MAX = 1024;
+/** Operations in one multi. A longer one fails with tooLarge. */
+export const MULTI_OPERATIONS_MAX = 50_000;
+/** Nodes in one recursive delete. A larger one fails with tooLarge. */
+export const DELETE_TREE_NODES_MAX = 100_000;
+/** Children of one node, which is below what a Map holds. A further one fails with limitReached. */
+export const CHILDREN_MAX = 16_000_000;
+/** Results that a session keeps for writes sent again. A client stays within this window. */
+export const RESULT_WINDOW = 1024;
