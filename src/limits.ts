@@ -3,6 +3,11 @@
 export const KIB = 1024;
 export const MIB = 1024 * KIB;
 
+// ---- Configuration ----
+
+/** A larger zoo.cfg, myid, JAAS or token file is refused at start. */
+export const CONFIG_FILE_BYTES_MAX = MIB;
+
 // ---- Replication ----
 
 /** A node's commands are cut into submissions of about this size. */

@@ -36,6 +36,16 @@ export interface SecurityConfig {
   readonly skipAcl: boolean;
 }
 
+export interface AdminConfig {
+  readonly host: string;
+  /** Zero is any free port. */
+  readonly port: number;
+  /** Nobody asked for this port, so finding it taken is only a warning. */
+  readonly portIsDefault: boolean;
+  /** Never null beyond loopback. */
+  readonly token: string | null;
+}
+
 export interface ServerConfig {
   readonly id: number;
   /** In id order, this node included. Empty for a standalone server. */
@@ -44,6 +54,8 @@ export interface ServerConfig {
   readonly dataLogDir: string;
   readonly clientAddress: ListenAddress;
   readonly listenForPeersOnAllAddresses: boolean;
+  /** The HTTP port. Null where it is turned off. */
+  readonly admin: AdminConfig | null;
 
   /** The width of a session expiry bucket, and the unit of the default session timeouts. */
   readonly tickMs: number;

@@ -1,0 +1,176 @@
+/** Turns a zoo.cfg into what the server and the launcher take. It changes no file and resolves no name. */
+
+import { ConfigFile, isServerKey } from "./config-file.js";
+import { directoryOf, findNodeId, refuseApacheData } from "./data-directory.js";
+import { readAdmin, readClientAddress, refusePortClash } from "./listeners.js";
+import { readServerLines, refuseWildcardPeers } from "./members.js";
+import { quoted } from "./messages.js";
+import { readSecurity } from "./security.js";
+import type { Member, ServerConfig } from "./server-config.js";
+import { isSettingKey, SETTINGS } from "./settings.js";
+import { PATH } from "./value-types.js";
+
+export interface LoadOptions {
+  /** Stands in for dataDir/myid, and must agree with it if there is one. */
+  readonly id?: number | undefined;
+  /** For `restore`, which is how our data comes to stand beside ZooKeeper's. */
+  readonly allowApacheData?: boolean;
+}
+
+export interface LoadedConfig {
+  readonly config: ServerConfig;
+  readonly warnings: string[];
+}
+
+export interface Ensemble {
+  /** One for each server line, in id order. */
+  readonly members: Member[];
+  readonly clientPort: number | null;
+  /** The keys that all nodes share, with no `zookeeper.` prefix and with paths made absolute. */
+  readonly settings: Map<string, string>;
+  readonly warnings: string[];
+}
+
+export function loadServerConfig(path: string, options: LoadOptions = {}): LoadedConfig {
+  const file = new ConfigFile(path);
+  const lines = readServerLines(file);
+  const shared = readSharedSettings(file);
+  const standalone = lines.length === 0 || (lines.length === 1 && file.get("standaloneEnabled"));
+  const id = findNodeId(file, lines, standalone, options.id);
+  const own = lines.find(({ member }) => member.id === id)?.member;
+  refuseWildcardPeers(lines, id);
+  checkRole(file, own);
+  const clientAddress = readClientAddress(file, own);
+  const config: ServerConfig = {
+    id,
+    members: standalone ? [] : lines.map(({ member }) => member),
+    dataDir: directoryOf(file, "dataDir", id),
+    dataLogDir: directoryOf(file, "dataLogDir", id),
+    clientAddress,
+    admin: readAdmin(file, clientAddress.port),
+    ...shared,
+  };
+  refusePortClash(file, config);
+  if (!options.allowApacheData) {
+    refuseApacheData(file, "dataDir", config.dataDir);
+    refuseApacheData(file, "dataLogDir", config.dataLogDir);
+  }
+  return { config, warnings: file.warnings };
+}
+
+const PER_NODE_KEYS = [
+  "dataDir",
+  "dataLogDir",
+  "clientPort",
+  "clientPortAddress",
+  "peerType",
+  "dynamicConfigFile",
+];
+
+/** For the launcher, which needs no myid and writes each node a file of its own. */
+export function loadEnsemble(path: string): Ensemble {
+  const file = new ConfigFile(path);
+  const members = readServerLines(file).map(({ member }) => member);
+  // A mistake is reported once, against the operator's file, before any node is started.
+  readSharedSettings(file);
+  const settings = new Map<string, string>();
+  for (const { key, value } of file.properties.values()) {
+    if (isServerKey(key) || PER_NODE_KEYS.includes(key)) continue;
+    settings.set(key, isSettingKey(key) && SETTINGS[key].type === PATH ? String(file.get(key)) : value);
+  }
+  return { members, clientPort: file.get("clientPort"), settings, warnings: file.warnings };
+}
+
+type SharedSettings = Omit<
+  ServerConfig,
+  "id" | "members" | "dataDir" | "dataLogDir" | "clientAddress" | "admin"
+>;
+
+function readSharedSettings(file: ConfigFile): SharedSettings {
+  const heartbeatMs = file.get("heartbeatMs");
+  const electionTimeoutMs = file.get("electionTimeoutMs");
+  if (electionTimeoutMs < 3 * heartbeatMs) {
+    throw file.refusal(
+      file.properties.has("electionTimeoutMs") ? "electionTimeoutMs" : "heartbeatMs",
+      `electionTimeoutMs (${electionTimeoutMs}) is less than 3 times heartbeatMs (${heartbeatMs}). ` +
+        `Raise it to at least ${3 * heartbeatMs}, or lower heartbeatMs.`,
+    );
+  }
+  return {
+    listenForPeersOnAllAddresses: file.get("quorumListenOnAllIPs"),
+    tickMs: file.get("tickTime"),
+    initLimitTicks: file.get("initLimit"),
+    syncLimitTicks: file.get("syncLimit"),
+    ...readSessionTimeouts(file),
+    heartbeatMs,
+    electionTimeoutMs,
+    sweepIntervalMs: file.get("znode.container.checkIntervalMs"),
+    snapshotLogBytes: file.get("snapshotLogBytes"),
+    logCacheBytes: file.get("logCacheBytes"),
+    connectionsPerAddressMax: file.get("maxClientCnxns"),
+    juteFrameBytesMax: file.get("jute.maxbuffer"),
+    ttlNodesEnabled: file.get("extendedTypesEnabled"),
+    enforceQuota: file.get("enforceQuota"),
+    readOnlyModeEnabled: file.get("readonlymode.enabled"),
+    fourLetterWords: readFourLetterWords(file),
+    security: readSecurity(file),
+    logLevel: file.get("logLevel"),
+  };
+}
+
+function readSessionTimeouts(
+  file: ConfigFile,
+): Pick<ServerConfig, "sessionTimeoutMinMs" | "sessionTimeoutMaxMs"> {
+  const read = (key: "minSessionTimeout" | "maxSessionTimeout", defaultTicks: number): number => {
+    // On the wire, a timeout of zero tells a client that its session has expired.
+    if (file.get(key) === 0) throw file.refusal(key, `${key} is 0. Make it positive, or -1 for the default.`);
+    return file.get(key) === -1 ? defaultTicks * file.get("tickTime") : file.get(key);
+  };
+  const min = read("minSessionTimeout", 2);
+  const max = read("maxSessionTimeout", 20);
+  if (min > max) {
+    throw file.refusal(
+      file.get("minSessionTimeout") === -1 ? "maxSessionTimeout" : "minSessionTimeout",
+      `minSessionTimeout (${min}) is above maxSessionTimeout (${max}). Set both; their defaults are 2 and 20 ticks.`,
+    );
+  }
+  return { sessionTimeoutMinMs: min, sessionTimeoutMaxMs: max };
+}
+
+const ZOOKEEPER_WORDS =
+  "* conf cons crst dirs dump envi gtmk hash isro mntr ruok srst srvr stat stmk wchc wchp wchs";
+
+function readFourLetterWords(file: ConfigFile): Set<string> {
+  const words = new Set(["srvr"]);
+  for (const word of file.get("4lw.commands.whitelist")) {
+    if (ZOOKEEPER_WORDS.split(" ").includes(word)) words.add(word);
+    else file.warn("4lw.commands.whitelist", `4lw.commands.whitelist has the unknown word ${quoted(word)}.`);
+  }
+  return words;
+}
+
+function checkRole(file: ConfigFile, own: Member | undefined): void {
+  const peerType = file.get("peerType");
+  if (own === undefined) {
+    if (peerType === "observer") {
+      throw file.refusal(
+        "peerType",
+        "peerType is observer, but there are no server lines. Add them, or remove it.",
+      );
+    }
+    if (!file.get("standaloneEnabled")) {
+      throw file.refusal(
+        "standaloneEnabled",
+        "standaloneEnabled is false, but there are no server lines. Add them.",
+      );
+    }
+    return;
+  }
+  const listed = own.role === "observer" ? "observer" : "participant";
+  if (peerType !== null && peerType !== listed) {
+    file.warn(
+      "peerType",
+      `peerType is ${peerType}, but server.${own.id} says ${listed}. The server line wins.`,
+    );
+  }
+}

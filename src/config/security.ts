@@ -1,0 +1,79 @@
+/** The settings that say who may connect. */
+
+import type { ConfigFile } from "./config-file.js";
+import { readJaasUsers } from "./jaas.js";
+import { quoted } from "./messages.js";
+import type { SecurityConfig } from "./server-config.js";
+
+const JAAS_KEY = "java.security.auth.login.config";
+const SCHEMES = ["digest", "ip", "sasl"];
+
+export function readSecurity(file: ConfigFile): SecurityConfig {
+  const saslUsers = readSaslUsers(file);
+  const requiredSchemes = readRequiredSchemes(file);
+  if (requiredSchemes.includes("sasl") && !saslUsers?.size) {
+    const key = file.get("sessionRequireClientSASLAuth")
+      ? "sessionRequireClientSASLAuth"
+      : "enforce.auth.schemes";
+    throw file.refusal(
+      key,
+      `${key} requires SASL, but there are no SASL users, so no client could connect. ` +
+        `Set ${JAAS_KEY} to a JAAS file with users in its ${file.get("sasl.serverconfig")} section.`,
+    );
+  }
+  if (file.get("skipACL"))
+    file.warn("skipACL", "skipACL is on, so every client may read and change every znode.");
+  return {
+    superDigest: file.get("DigestAuthenticationProvider.superDigest"),
+    saslSuperUser: file.get("superUser"),
+    saslUsers,
+    requiredSchemes,
+    skipAcl: file.get("skipACL"),
+  };
+}
+
+function readSaslUsers(file: ConfigFile): ReadonlyMap<string, string> | null {
+  const jaasFile = file.get(JAAS_KEY);
+  const section = file.get("sasl.serverconfig");
+  const users = jaasFile === null ? null : readJaasUsers(jaasFile, section);
+  if (users !== null) return users;
+  if (file.properties.has("sasl.serverconfig")) {
+    throw file.refusal(
+      "sasl.serverconfig",
+      `there is no JAAS section ${quoted(section)}. Set ${JAAS_KEY} to a file that has it.`,
+    );
+  }
+  // Naming the provider makes `sasl` a valid scheme in ACLs, even with nobody to log in.
+  const hasProvider = [...file.properties.values()].some(
+    ({ key, value }) => key.startsWith("authProvider.") && value.endsWith(".SASLAuthenticationProvider"),
+  );
+  return hasProvider ? new Map() : null;
+}
+
+function readRequiredSchemes(file: ConfigFile): string[] {
+  const listed = file.get("enforce.auth.schemes") ?? [];
+  const required = new Set(file.get("sessionRequireClientSASLAuth") ? ["sasl"] : []);
+  if (!file.get("enforce.auth.enabled")) {
+    if (listed.length > 0) {
+      file.warn(
+        "enforce.auth.schemes",
+        "enforce.auth.schemes has no effect without enforce.auth.enabled=true.",
+      );
+    }
+    return [...required];
+  }
+  const advice = `Set enforce.auth.schemes to any of ${SCHEMES.join(", ")}.`;
+  for (const scheme of listed) {
+    if (!SCHEMES.includes(scheme)) {
+      throw file.refusal("enforce.auth.schemes", `the scheme ${quoted(scheme)} is not supported. ${advice}`);
+    }
+    required.add(scheme);
+  }
+  if (required.size === 0) {
+    throw file.refusal(
+      "enforce.auth.enabled",
+      `enforce.auth.enabled is true, but no scheme is named. ${advice}`,
+    );
+  }
+  return [...required];
+}

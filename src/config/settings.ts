@@ -1,0 +1,167 @@
+/** Every setting that has an effect. Parsing, validation and docs/configuration.md follow this table. */
+
+import { JUTE_FRAME_BYTES_CEILING, KIB, MIB } from "../limits.js";
+import {
+  BOOLEAN,
+  flag,
+  HOST,
+  INT32_MAX,
+  integer,
+  LIST,
+  NAME,
+  oneOf,
+  PATH,
+  PORT,
+  secret,
+  type ValueType,
+} from "./value-types.js";
+
+export interface Setting<Value, Fallback> {
+  readonly type: ValueType<Value>;
+  /** Null where there is no default, or where it follows from other settings. */
+  readonly fallback: Fallback;
+  readonly meaning: string;
+}
+
+function setting<Value>(
+  type: ValueType<Value>,
+  fallback: NoInfer<Value>,
+  meaning: string,
+): Setting<Value, Value> {
+  return { type, fallback, meaning };
+}
+
+function optional<Value>(type: ValueType<Value>, meaning: string): Setting<Value, null> {
+  return { type, fallback: null, meaning };
+}
+
+const POSITIVE = integer(1, INT32_MAX);
+const SESSION_TIMEOUT = integer(-1, INT32_MAX);
+const GIB = 1024 * MIB;
+
+export const CLIENT_PORT_DEFAULT = 2181;
+export const ADMIN_PORT_OFFSET = 6000;
+
+export const SETTINGS = {
+  // Storage
+  dataDir: optional(PATH, "Required. Holds `myid`, and the node's data in `zabkeeper/`."),
+  dataLogDir: optional(PATH, "Holds the transaction log in `zabkeeper/`. By default, `dataDir`."),
+  snapshotLogBytes: setting(
+    integer(1, 64 * GIB),
+    64 * MIB,
+    "A snapshot is due when the log since the last one is larger than both this and that snapshot.",
+  ),
+  logCacheBytes: setting(
+    integer(0, GIB),
+    16 * MIB,
+    "Applied log kept in memory for nodes that catch up. A node further behind gets a snapshot.",
+  ),
+
+  // Clients
+  clientPort: optional(
+    PORT,
+    `The port for clients. By default, the one on this node's server line, or else ${CLIENT_PORT_DEFAULT} with a warning.`,
+  ),
+  clientPortAddress: optional(HOST, "Where the client port listens. By default, on every interface."),
+  maxClientCnxns: setting(integer(0, INT32_MAX), 60, "Connections from one address. 0 is no limit."),
+  "jute.maxbuffer": setting(
+    integer(KIB, JUTE_FRAME_BYTES_CEILING),
+    MIB - 1,
+    "The longest request of ZooKeeper's protocol in bytes, and so the limit on a znode's data.",
+  ),
+  "4lw.commands.whitelist": setting(
+    LIST,
+    ["ruok", "isro", "srvr", "mntr"],
+    "The four-letter words that are answered, or `*` for all. `srvr` always is.",
+  ),
+  "readonlymode.enabled": setting(BOOLEAN, false, "With no quorum, serve reads to clients that allow it."),
+  extendedTypesEnabled: setting(BOOLEAN, false, "Allow TTL nodes."),
+  enforceQuota: setting(BOOLEAN, false, "Refuse writes past a hard quota."),
+
+  // Ensemble
+  dynamicConfigFile: optional(
+    PATH,
+    "A file that holds the server lines. It is read at start and never written.",
+  ),
+  standaloneEnabled: setting(BOOLEAN, true, "A single server line means a standalone server."),
+  peerType: optional(oneOf("participant", "observer"), "Only checked: the node's server line decides."),
+  quorumListenOnAllIPs: setting(BOOLEAN, false, "Listen for peers on every interface."),
+
+  // Time
+  tickTime: setting(integer(1, 3_600_000), 3000, "Milliseconds. Sessions expire in steps of this length."),
+  minSessionTimeout: setting(
+    SESSION_TIMEOUT,
+    -1,
+    "The shortest session timeout in milliseconds. -1 is 2 ticks.",
+  ),
+  maxSessionTimeout: setting(
+    SESSION_TIMEOUT,
+    -1,
+    "The longest session timeout in milliseconds. -1 is 20 ticks.",
+  ),
+  heartbeatMs: setting(
+    integer(1, 60_000),
+    100,
+    "How often the leader and the other nodes exchange heartbeats.",
+  ),
+  electionTimeoutMs: setting(
+    integer(3, 3_600_000),
+    1000,
+    "Silence after which a peer counts as lost. At least 3 heartbeats.",
+  ),
+  initLimit: setting(POSITIVE, 10, "Only reported to tools. A node may take as long as it needs to sync."),
+  syncLimit: setting(POSITIVE, 5, "Only reported to tools. `electionTimeoutMs` does its job."),
+  "znode.container.checkIntervalMs": setting(
+    POSITIVE,
+    60_000,
+    "How often empty containers and overdue TTL nodes are removed.",
+  ),
+
+  // Authentication
+  "DigestAuthenticationProvider.superDigest": optional(
+    secret("user:hash, where the hash is the base64 SHA-1 of user:password", /^[^:]+:[A-Za-z0-9+/]{27}=$/),
+    "A digest identity that passes every ACL check.",
+  ),
+  "java.security.auth.login.config": optional(PATH, "The JAAS file that lists the SASL users."),
+  "sasl.serverconfig": setting(NAME, "Server", "The section of the JAAS file that lists them."),
+  superUser: optional(NAME, "A SASL user who passes every ACL check."),
+  sessionRequireClientSASLAuth: setting(BOOLEAN, false, "Clients must authenticate with SASL."),
+  "enforce.auth.enabled": setting(
+    BOOLEAN,
+    false,
+    "Clients must authenticate in each of `enforce.auth.schemes`.",
+  ),
+  "enforce.auth.schemes": optional(LIST, "Any of `digest`, `ip` and `sasl`."),
+  skipACL: setting(flag("yes", "no"), false, "Turn off every ACL check."),
+
+  // HTTP and logs
+  "admin.enableServer": setting(BOOLEAN, true, "Open the HTTP port."),
+  "admin.serverPort": optional(
+    integer(0, 65_535),
+    `The HTTP port. By default, the client port + ${ADMIN_PORT_OFFSET}. 0 is any free port.`,
+  ),
+  "admin.serverAddress": setting(
+    HOST,
+    "127.0.0.1",
+    "Where the HTTP port listens. Beyond loopback it needs a token.",
+  ),
+  "admin.token": optional(
+    secret("printable ASCII with no blanks", /^[!-~]+$/),
+    "The token for the HTTP port.",
+  ),
+  "admin.tokenFile": optional(PATH, "A file that holds the token, in place of `admin.token`."),
+  logLevel: setting(
+    oneOf("debug", "info", "warn", "error", "silent"),
+    "info",
+    "The least level that is logged.",
+  ),
+};
+
+export type SettingKey = keyof typeof SETTINGS;
+
+export type SettingValue<Key extends SettingKey> =
+  (typeof SETTINGS)[Key] extends Setting<infer Value, infer Fallback> ? Value | Fallback : never;
+
+export function isSettingKey(key: string): key is SettingKey {
+  return Object.hasOwn(SETTINGS, key);
+}

@@ -1,0 +1,61 @@
+/** Reads the small text files that operators write, however their editor saved them. */
+
+import { isUtf8 } from "node:buffer";
+import { readFileSync, statSync } from "node:fs";
+import { codeOf, messageOf, OperatorError } from "../errors.js";
+import { CONFIG_FILE_BYTES_MAX } from "../limits.js";
+import { refusal } from "./messages.js";
+
+/** `what` names the file's purpose in a refusal, as in "the JAAS file". */
+export function readLines(file: string, what: string): string[] {
+  const lines = decodeLines(readBytes(file, what));
+  if (lines.some((line) => line.includes("\0"))) {
+    throw refusal({ file }, `${what} is not text. Check the path, or save the file as UTF-8.`);
+  }
+  // Files that were joined have byte-order marks in the middle, and DOS ends a file with Ctrl-Z.
+  return lines.map((line) => line.replace(/^\ufeff+/, "").replaceAll("\x1a", ""));
+}
+
+function readBytes(file: string, what: string): Buffer {
+  try {
+    // Opening a pipe or a device could wait for ever.
+    const stats = statSync(file);
+    if (!stats.isFile()) {
+      const kind = stats.isDirectory() ? "a directory" : "a pipe or a device";
+      throw refusal({ file }, `${what} is ${kind}. Name a regular file.`);
+    }
+    if (stats.size > CONFIG_FILE_BYTES_MAX) {
+      throw refusal({ file }, `${what} is larger than ${CONFIG_FILE_BYTES_MAX} bytes. Check the path.`);
+    }
+    return readFileSync(file);
+  } catch (error) {
+    if (error instanceof OperatorError) throw error;
+    if (codeOf(error) === "ENOENT") throw refusal({ file }, `${what} does not exist. Check the path.`);
+    throw refusal({ file }, `cannot read ${what} (${messageOf(error)}). Check the path and its permissions.`);
+  }
+}
+
+const LINE_END = /\r*\n|\r/;
+
+function decodeLines(bytes: Buffer): string[] {
+  const utf16 = decodeUtf16(bytes);
+  if (utf16 !== null) return utf16.split(LINE_END);
+  // Each line is judged alone, so that a comment in a legacy encoding does not spoil a UTF-8 path.
+  // What is not UTF-8 is ISO-8859-1, as in ZooKeeper.
+  return bytes
+    .toString("latin1")
+    .replace(/^\xef\xbb\xbf/, "")
+    .split(LINE_END)
+    .map((line) => {
+      const lineBytes = Buffer.from(line, "latin1");
+      return isUtf8(lineBytes) ? lineBytes.toString("utf8") : line;
+    });
+}
+
+/** With no byte-order mark, UTF-16 shows in the zero half of its first character, which is ASCII. */
+function decodeUtf16(bytes: Buffer): string | null {
+  if (bytes.length < 2 || bytes.length % 2 !== 0) return null;
+  if (bytes.readUInt16LE() === 0xfeff || bytes[1] === 0) return bytes.toString("utf16le");
+  if (bytes.readUInt16BE() === 0xfeff || bytes[0] === 0) return bytes.swap16().toString("utf16le");
+  return null;
+}
