@@ -84,6 +84,18 @@ export const MULTI_READ_BYTES_MAX = 16 * MIB;
 /** The share of the JavaScript heap that the state may fill. Then growth fails with limitReached. */
 export const STATE_HEAP_SHARE = 0.6;
 
+// ---- The client library ----
+
+/** Unanswered calls of one client, and their bytes. A further one fails with queueFull. */
+export const CLIENT_CALLS_MAX = 262_144;
+export const CLIENT_CALL_BYTES_MAX = 256 * MIB;
+/** A longer message from a server ends the connection. */
+export const CLIENT_REPLY_BYTES_MAX = 1024 * MIB;
+/** Paths in one request that sets watches again. The rest go in further requests. */
+export const CLIENT_SET_WATCHES_BYTES = 128 * KIB;
+/** Closing waits this long for the cluster's next answer. Then it leaves the rest to expiry. */
+export const CLIENT_CLOSE_PATIENCE_MS = 3000;
+
 // ---- Rules of the replicated state: a change to one of these needs a new rules version ----
 
 /** Segments in a new node's path. A deeper one fails with badArguments. */
