@@ -1,5 +1,24 @@
 #!/usr/bin/env node
+/** Each command group only declares itself here, and imports its work when it runs. */
 import { Command } from "commander";
 import { VERSION } from "../version.js";
+import { examples } from "./help.js";
+import { exitWithFailure, guardOutput } from "./output.js";
 
-await new Command("zabkeeper").version(VERSION).parseAsync();
+guardOutput();
+process.on("uncaughtException", exitWithFailure);
+
+const program = new Command("zabkeeper")
+  .description("A ZooKeeper-compatible coordination cluster and service registry.")
+  .version(VERSION)
+  .showHelpAfterError("Add --help to see how the command is used.")
+  .addHelpText(
+    "after",
+    examples({
+      "cluster start --detach": "three nodes on this machine",
+      "server --config zoo.cfg": "one node of a real deployment",
+      "help cluster": "more about a command",
+    }),
+  );
+
+await program.parseAsync().catch(exitWithFailure);

@@ -1,0 +1,22 @@
+/** Parsers for commander. It names the option and the value, so a message gives only the remedy. */
+import { InvalidArgumentError } from "commander";
+
+/** A timer cannot wait longer. */
+const DURATION_MS_MAX = 2 ** 31 - 1;
+const UNIT_MS: Readonly<Record<string, number>> = { ms: 1, s: 1000, m: 60_000, h: 3_600_000 };
+
+export function wholeNumber(least: number, most = 2 ** 31 - 1): (text: string) => number {
+  return (text) => {
+    const value = /^-?\d+$/.test(text) ? Number(text) : Number.NaN;
+    if (value >= least && value <= most) return value;
+    throw new InvalidArgumentError(`Give a whole number from ${least} to ${most}.`);
+  };
+}
+
+/** `500ms`, `30s`, `5m` or `1h`, in milliseconds. A bare number is seconds. */
+export function duration(text: string): number {
+  const [, amount, unit = "s"] = /^(\d+(?:\.\d+)?)(ms|s|m|h)?$/.exec(text) ?? [];
+  const ms = Math.round(Number(amount) * (UNIT_MS[unit] ?? Number.NaN));
+  if (ms >= 1 && ms <= DURATION_MS_MAX) return ms;
+  throw new InvalidArgumentError("Give a time such as 500ms, 30s, 5m or 1h, of at most 24 days.");
+}

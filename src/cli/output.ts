@@ -1,0 +1,47 @@
+/** Results go to standard output. Warnings and failures go to standard error, one line each. */
+import { printable } from "../config/messages.js";
+import { codeOf, messageOf } from "../errors.js";
+
+const closing = new AbortController();
+
+/** Fires when nobody reads the output any more, as after `| head`. A command that streams then ends. */
+export const outputClosed: AbortSignal = closing.signal;
+
+/** A closed pipe is not an error, and must not end a command halfway through its work. */
+export function guardOutput(): void {
+  process.stdout.on("error", (error) => {
+    if (outputClosed.aborted) return;
+    if (codeOf(error) !== "EPIPE") fail(`cannot write the output (${error.message}). Send it elsewhere.`);
+    closing.abort();
+  });
+  process.stderr.on("error", () => {});
+}
+
+export function print(text: string): void {
+  process.stdout.write(`${text}\n`);
+}
+
+export function printJson(value: unknown): void {
+  print(JSON.stringify(value));
+}
+
+export function warn(text: string): void {
+  process.stderr.write(`warning: ${printable(text)}\n`);
+}
+
+/** Sets the exit code, and lets the command go on to its end. */
+export function fail(text: string): void {
+  process.stderr.write(`error: ${printable(text)}\n`);
+  process.exitCode = 1;
+}
+
+/** By name, so that a command that has no client does not load the client's errors. */
+const EXPECTED_ERRORS = ["OperatorError", "ZabkeeperError"];
+
+export function exitWithFailure(error: unknown): void {
+  const expected = error instanceof Error && EXPECTED_ERRORS.includes(error.name);
+  fail(expected ? error.message : `${messageOf(error)}. Run it with ZABKEEPER_DEBUG=1 to see where.`);
+  if (process.env.ZABKEEPER_DEBUG) console.error(error);
+  // Whatever the command left open must not keep it alive, but what it printed must get out.
+  process.stdout.write("", () => process.stderr.write("", () => process.exit(1)));
+}

@@ -1,0 +1,33 @@
+import { describe, expect, test } from "vitest";
+import { duration, wholeNumber } from "../../src/cli/arguments.js";
+import { runCli, startCli } from "../support/cli.js";
+
+describe("arguments", () => {
+  test.each([
+    ["500ms", 500],
+    ["30", 30_000],
+    ["1.5s", 1500],
+    ["5m", 300_000],
+    ["1h", 3_600_000],
+  ])("the duration %s is %d ms", (text, ms) => expect(duration(text)).toBe(ms));
+
+  test.each(["", "0", "-1", "1d", "s", "1e3", "9999h"])("the duration %j is refused", (text) => {
+    expect(() => duration(text)).toThrow(/such as 500ms/);
+  });
+
+  test.each(["", "0", "6", "2.5", "0x2", "2 ", "two"])("%j is not a number from 1 to 5", (text) => {
+    expect(() => wholeNumber(1, 5)(text)).toThrow("Give a whole number from 1 to 5.");
+  });
+});
+
+test("an unknown option fails and points to the help", async () => {
+  const { code, stdout, stderr } = await runCli(["--nonsense"]);
+  expect({ code, stdout }).toEqual({ code: 1, stdout: "" });
+  expect(stderr).toMatch(/^error: unknown option '--nonsense'\nAdd --help/);
+});
+
+test("a closed pipe is not an error", async () => {
+  const { child, ended } = startCli(["--help"]);
+  child.stdout.destroy();
+  expect(await ended).toMatchObject({ code: 0, stderr: "" });
+});
