@@ -2,6 +2,7 @@
 /** Each command group only declares itself here, and imports its work when it runs. */
 import { Command } from "commander";
 import { VERSION } from "../version.js";
+import { addConfigCommand } from "./config-command.js";
 import { examples } from "./help.js";
 import { exitWithFailure, guardOutput } from "./output.js";
 
@@ -20,5 +21,7 @@ const program = new Command("zabkeeper")
       "help cluster": "more about a command",
     }),
   );
+
+addConfigCommand(program);
 
 await program.parseAsync().catch(exitWithFailure);

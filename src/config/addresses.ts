@@ -6,8 +6,8 @@ import { isIPv4, isIPv6, SocketAddress } from "node:net";
 export function parseHost(text: string): string | undefined {
   const address = text.replace(/^\[(.*)\]$/, "$1");
   if (isIPv6(address) || isIPv4(text)) return address;
-  // A resolver takes "0" or "10.1" for an address, and seldom the one that was meant.
-  if (/^[\d.]*$/.test(text)) return undefined;
+  // A resolver takes "0", "0x0" or "10.1" for an address, and seldom the one that was meant.
+  if (/(^|\.)(\d+|0x[\da-f]+)\.?$/i.test(text)) return undefined;
   return /^[\p{L}\p{N}_][\p{L}\p{N}_.-]{0,253}$/u.test(text) && !text.includes("..") ? text : undefined;
 }
 

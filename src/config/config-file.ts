@@ -3,7 +3,7 @@
 import type { OperatorError } from "../errors.js";
 import { FOREIGN_KEYS, IGNORED_KEYS, matchesAny } from "./foreign-keys.js";
 import { located, type Place, quoted, refusal } from "./messages.js";
-import { type Property, parseProperties } from "./properties.js";
+import { isComment, type Property, parseProperties } from "./properties.js";
 import { isSettingKey, SETTINGS, type SettingKey, type SettingValue } from "./settings.js";
 import { suggestKey } from "./suggest.js";
 import { readLines } from "./text-file.js";
@@ -16,7 +16,7 @@ export class ConfigFile {
   readonly #values = new Map<string, unknown>();
 
   constructor(readonly file: string) {
-    for (const property of readProperties(file, "the configuration file")) this.#add(property);
+    for (const property of this.#read(file, "the configuration file")) this.#add(property);
     for (const property of this.properties.values()) this.#check(property);
     const dynamicFile = this.get("dynamicConfigFile");
     if (dynamicFile !== null) this.#addDynamicFile(dynamicFile);
@@ -43,6 +43,20 @@ export class ConfigFile {
     return this.properties.get(key) ?? { file: this.file };
   }
 
+  #read(file: string, what: string): Property[] {
+    const lines = readLines(file, what, (text, line) => {
+      if (isComment(text)) return;
+      this.warn(
+        { file, line },
+        "this line is not UTF-8, so it is read as ISO-8859-1. Save the file as UTF-8.",
+      );
+    });
+    return parseProperties(lines, file).map((property) => ({
+      ...property,
+      key: property.key.replace(/^zookeeper\./, ""),
+    }));
+  }
+
   #add(property: Property): void {
     const earlier = this.properties.get(property.key);
     if (earlier !== undefined && earlier.value !== property.value) {
@@ -62,7 +76,7 @@ export class ConfigFile {
         `dynamicConfigFile is set, so ${misplaced.key} belongs in ${file}. Move it there.`,
       );
     }
-    for (const property of readProperties(file, "the file that dynamicConfigFile names")) {
+    for (const property of this.#read(file, "the file that dynamicConfigFile names")) {
       if (isServerKey(property.key)) {
         this.#add(property);
         continue;
@@ -83,9 +97,20 @@ export class ConfigFile {
     if (isSettingKey(key)) {
       this.#parse(property, SETTINGS[key].type);
     } else if (!isServerKey(key) && !this.#checkForeign(property) && !matchesAny(IGNORED_KEYS, key)) {
-      const suggestion = suggestKey(key);
-      const advice = suggestion === undefined ? "." : `; did you mean ${suggestion}?`;
-      this.warn(property, `unknown key ${quoted(key)} is ignored${advice}`);
+      this.#checkUnknown(property);
+    }
+  }
+
+  #checkUnknown(property: Property): void {
+    const suggestion = suggestKey(property.key);
+    const unknown = `unknown key ${quoted(property.key)}`;
+    if (suggestion === undefined) {
+      this.warn(property, `${unknown} is ignored.`);
+    } else if (isServerKey(suggestion) && /:\d+:\d+/.test(property.value)) {
+      // Without its server lines, each node would take writes as a cluster of its own.
+      throw refusal(property, `${unknown} looks like a server line; did you mean ${suggestion}?`);
+    } else {
+      this.warn(property, `${unknown} is ignored; did you mean ${suggestion}?`);
     }
   }
 
@@ -115,19 +140,12 @@ export class ConfigFile {
   }
 }
 
-function readProperties(file: string, what: string): Property[] {
-  return parseProperties(readLines(file, what), file).map((property) => ({
-    ...property,
-    key: property.key.replace(/^zookeeper\./, ""),
-  }));
-}
-
 export function isServerKey(key: string): boolean {
   return key.startsWith("server.");
 }
 
 /** Explains a habit from other formats that properties files do not share. Empty, or led by a blank. */
-export function syntaxHint({ written }: Property): string {
+export function syntaxHint({ written }: Pick<Property, "written">): string {
   if (/\s(#|;|\/\/)/.test(written)) return " A comment needs a line of its own.";
   if (/^["'“‘]/.test(written)) return " Quotes are part of a value: remove them.";
   if (/^~|\$\{/.test(written)) return " Neither ~ nor a variable is expanded: write it out.";

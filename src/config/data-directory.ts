@@ -3,10 +3,11 @@
 import { readdirSync } from "node:fs";
 import { join, resolve } from "node:path";
 import { codeOf, messageOf } from "../errors.js";
-import type { ConfigFile } from "./config-file.js";
+import { type ConfigFile, syntaxHint } from "./config-file.js";
 import { parseNodeId, type ServerLine } from "./members.js";
 import { quoted, refusal } from "./messages.js";
 import { unescaped } from "./properties.js";
+import { suggestKey } from "./suggest.js";
 import { readLines } from "./text-file.js";
 import { NODE_ID } from "./value-types.js";
 
@@ -18,6 +19,10 @@ const ID_PLACEHOLDER = /(\\.)|\{id\}/gs;
 export function directoryOf(file: ConfigFile, key: DirectoryKey, id: number): string {
   const property = file.properties.get(key) ?? file.properties.get("dataDir");
   if (property === undefined) {
+    const misspelt = [...file.properties.values()].find((other) => suggestKey(other.key) === "dataDir");
+    if (misspelt !== undefined) {
+      throw refusal(misspelt, `dataDir is not set, and ${quoted(misspelt.key)} is; did you mean dataDir?`);
+    }
     throw file.refusal("dataDir", "dataDir is not set. Add a line such as dataDir=/var/lib/zabkeeper.");
   }
   const written = property.written.replace(
@@ -54,7 +59,12 @@ export function findNodeId(
   const myid = { file: join(dataDir, "myid") };
   const stored = list(file, "dataDir", dataDir).includes("myid") ? readMyid(myid.file) : undefined;
   if (stored === undefined && given === undefined && !standalone) {
-    throw refusal(myid, `the myid file is missing. Write this node's id (${choices}) into it, or pass --id.`);
+    // A slip in dataDir shows first as a missing myid.
+    const hint = syntaxHint(file.properties.get("dataDir") ?? { written: "" });
+    throw refusal(
+      myid,
+      `the myid file is missing. Write this node's id (${choices}) into it, or pass --id.${hint}`,
+    );
   }
   if (stored !== undefined && stored !== assumed && (given !== undefined || dataDirNeedsId(file))) {
     throw refusal(

@@ -85,8 +85,9 @@ function syntaxError(place: Place, expected: string): OperatorError {
   );
 }
 
+/** A little more lenient than Java, which has neither `#` comments nor single quotes. */
 const TOKEN =
-  /(?<blank>\s+|\/\/[^\n]*|\/\*.*?\*\/)|(?<string>"(?:\\.|[^"\\\n])*"|'(?:\\.|[^'\\\n])*')|(?<word>[\p{L}\p{N}_$*.-]+)|[{};=]/suy;
+  /(?<blank>\s+|(?:\/\/|(?<!\S)#)[^\n]*|\/\*.*?\*\/)|(?<string>"(?:\\.|[^"\\\n])*"|'(?:\\.|[^'\\\n])*')|(?<word>[\p{L}\p{N}_$*.-]+)|[{};=]/suy;
 const ESCAPES: Readonly<Record<string, string>> = {
   a: "\x07",
   b: "\b",

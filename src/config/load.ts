@@ -7,7 +7,7 @@ import { readServerLines, refuseWildcardPeers } from "./members.js";
 import { quoted } from "./messages.js";
 import { readSecurity } from "./security.js";
 import type { Member, ServerConfig } from "./server-config.js";
-import { isSettingKey, SETTINGS } from "./settings.js";
+import { CLIENT_PORT_DEFAULT, isSettingKey, SETTINGS } from "./settings.js";
 import { PATH } from "./value-types.js";
 
 export interface LoadOptions {
@@ -33,6 +33,10 @@ export interface Ensemble {
 
 export function loadServerConfig(path: string, options: LoadOptions = {}): LoadedConfig {
   const file = new ConfigFile(path);
+  return { config: readServerConfig(file, options), warnings: file.warnings };
+}
+
+export function readServerConfig(file: ConfigFile, options: LoadOptions): ServerConfig {
   const lines = readServerLines(file);
   const shared = readSharedSettings(file);
   const standalone = lines.length === 0 || (lines.length === 1 && file.get("standaloneEnabled"));
@@ -55,7 +59,7 @@ export function loadServerConfig(path: string, options: LoadOptions = {}): Loade
     refuseApacheData(file, "dataDir", config.dataDir);
     refuseApacheData(file, "dataLogDir", config.dataLogDir);
   }
-  return { config, warnings: file.warnings };
+  return config;
 }
 
 const PER_NODE_KEYS = [
@@ -73,6 +77,7 @@ export function loadEnsemble(path: string): Ensemble {
   const members = readServerLines(file).map(({ member }) => member);
   // A mistake is reported once, against the operator's file, before any node is started.
   readSharedSettings(file);
+  readAdmin(file, CLIENT_PORT_DEFAULT);
   const settings = new Map<string, string>();
   for (const { key, value } of file.properties.values()) {
     if (isServerKey(key) || PER_NODE_KEYS.includes(key)) continue;

@@ -89,6 +89,12 @@ function parseMember(property: Property, file: ConfigFile): Member {
   return member;
 }
 
+export function formatMember({ id, role, host, peerPort, electionPort, clientAddress }: Member): string {
+  const client = clientAddress === null ? "" : `;${formatAddress(clientAddress.host, clientAddress.port)}`;
+  const type = role === "observer" ? "observer" : "participant";
+  return `server.${id}=${formatAddress(host, peerPort)}:${electionPort}:${type}${client}`;
+}
+
 function refuseClash(earlier: ServerLine, { member, property }: ServerLine): void {
   const other = `${earlier.property.key} on line ${earlier.property.line}`;
   if (member.id === earlier.member.id) {

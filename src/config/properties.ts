@@ -19,8 +19,8 @@ export function parseProperties(lines: readonly string[], file: string): Propert
   const properties: Property[] = [];
   const remaining = lines.entries();
   for (const [index, first] of remaining) {
+    if (isComment(first)) continue;
     let part = first.trimStart();
-    if (part.startsWith("#") || part.startsWith("!")) continue;
     let text = "";
     while (endsInEscape(part)) {
       text += part.slice(0, -1);
@@ -33,6 +33,10 @@ export function parseProperties(lines: readonly string[], file: string): Propert
     properties.push({ ...place, key: unescaped(key, place), value: unescaped(written, place), written });
   }
   return properties;
+}
+
+export function isComment(line: string): boolean {
+  return /^\s*[#!]/.test(line);
 }
 
 function endsInEscape(text: string): boolean {
@@ -60,7 +64,7 @@ export function unescaped(written: string, place: Place): string {
 export function formatProperties(entries: Iterable<readonly [string, string]>): string {
   let text = "";
   for (const [key, value] of entries) {
-    text += `${escaped(key, /[\\ =:#!]/g)}=${escaped(value, /\\|^ | $|\{(?=id\})/g)}\n`;
+    text += `${escaped(key, /[\\ =:#!]/g)}=${escaped(value, /[\\#]|^ | $|\{(?=id\})/g)}\n`;
   }
   return text;
 }

@@ -4,6 +4,7 @@ import type { ConfigFile } from "./config-file.js";
 import { readJaasUsers } from "./jaas.js";
 import { quoted } from "./messages.js";
 import type { SecurityConfig } from "./server-config.js";
+import { SETTINGS } from "./settings.js";
 
 const JAAS_KEY = "java.security.auth.login.config";
 const SCHEMES = ["digest", "ip", "sasl"];
@@ -37,7 +38,7 @@ function readSaslUsers(file: ConfigFile): ReadonlyMap<string, string> | null {
   const section = file.get("sasl.serverconfig");
   const users = jaasFile === null ? null : readJaasUsers(jaasFile, section);
   if (users !== null) return users;
-  if (file.properties.has("sasl.serverconfig")) {
+  if (section !== SETTINGS["sasl.serverconfig"].fallback) {
     throw file.refusal(
       "sasl.serverconfig",
       `there is no JAAS section ${quoted(section)}. Set ${JAAS_KEY} to a file that has it.`,

@@ -7,7 +7,9 @@ const KEYS = [...Object.keys(SETTINGS), ...FOREIGN_KEYS.flatMap(({ keys }) => ke
 );
 
 /** The known key that an unknown one most likely stands for. */
-export function suggestKey(unknown: string): string | undefined {
+export function suggestKey(written: string): string | undefined {
+  // Java's options get pasted in whole.
+  const unknown = written.replace(/^-D(zookeeper\.)?/, "");
   const id = /\d+$/.exec(unknown.slice(-3))?.[0];
   let best: string | undefined;
   let bestDistance = unknown.length < 8 ? 2 : 4;

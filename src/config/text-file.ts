@@ -6,9 +6,12 @@ import { codeOf, messageOf, OperatorError } from "../errors.js";
 import { CONFIG_FILE_BYTES_MAX } from "../limits.js";
 import { refusal } from "./messages.js";
 
+/** Told of each line whose encoding had to be assumed. */
+type OnLegacyLine = (text: string, line: number) => void;
+
 /** `what` names the file's purpose in a refusal, as in "the JAAS file". */
-export function readLines(file: string, what: string): string[] {
-  const lines = decodeLines(readBytes(file, what));
+export function readLines(file: string, what: string, onLegacyLine?: OnLegacyLine): string[] {
+  const lines = decodeLines(readBytes(file, what), onLegacyLine);
   if (lines.some((line) => line.includes("\0"))) {
     throw refusal({ file }, `${what} is not text. Check the path, or save the file as UTF-8.`);
   }
@@ -35,9 +38,10 @@ function readBytes(file: string, what: string): Buffer {
   }
 }
 
-const LINE_END = /\r*\n|\r/;
+/** A file that was converted for Windows twice has two carriage returns. */
+const LINE_END = /\r{0,2}\n|\r/;
 
-function decodeLines(bytes: Buffer): string[] {
+function decodeLines(bytes: Buffer, onLegacyLine?: OnLegacyLine): string[] {
   const utf16 = decodeUtf16(bytes);
   if (utf16 !== null) return utf16.split(LINE_END);
   // Each line is judged alone, so that a comment in a legacy encoding does not spoil a UTF-8 path.
@@ -46,9 +50,11 @@ function decodeLines(bytes: Buffer): string[] {
     .toString("latin1")
     .replace(/^\xef\xbb\xbf/, "")
     .split(LINE_END)
-    .map((line) => {
+    .map((line, index) => {
       const lineBytes = Buffer.from(line, "latin1");
-      return isUtf8(lineBytes) ? lineBytes.toString("utf8") : line;
+      if (isUtf8(lineBytes)) return lineBytes.toString("utf8");
+      onLegacyLine?.(line, index + 1);
+      return line;
     });
 }
 

@@ -10,6 +10,8 @@ export interface ValueType<Value> {
   readonly parse: (text: string) => Value | undefined;
   /** The text is never shown, not even when it is wrong. */
   readonly secret?: true;
+  /** How a flag spells on and off. */
+  readonly words?: readonly [string, string];
 }
 
 /** Hex is taken because `jute.maxbuffer=0xfffff` is how ZooKeeper's manual writes it. */
@@ -32,7 +34,11 @@ export function oneOf<const Word extends string>(...words: Word[]): ValueType<Wo
 
 export function flag(on: string, off: string): ValueType<boolean> {
   const { expected, parse } = oneOf(on, off);
-  return { expected, parse: (text) => (parse(text) === undefined ? undefined : parse(text) === on) };
+  return {
+    expected,
+    words: [on, off],
+    parse: (text) => (parse(text) === undefined ? undefined : parse(text) === on),
+  };
 }
 
 export function secret(expected: string, pattern: RegExp): ValueType<string> {
