@@ -96,6 +96,17 @@ export const CLIENT_SET_WATCHES_BYTES = 128 * KIB;
 /** Closing waits this long for the cluster's next answer. Then it leaves the rest to expiry. */
 export const CLIENT_CLOSE_PATIENCE_MS = 3000;
 
+// ---- ZooKeeper's protocol ----
+
+/** The answer to a four-letter word. A longer one ends with a line that says so. */
+export const FOUR_LETTER_ANSWER_BYTES_MAX = 16 * MIB;
+/** Watches that wchc and wchp list, after which a line says so, and paths that wchs counts. */
+export const FOUR_LETTER_WATCHES_MAX = 1_000_000;
+/** Unanswered requests of our own ZooKeeper-protocol client. A further one is refused. */
+export const ZOOKEEPER_CLIENT_REQUESTS_MAX = 65_536;
+/** A longer reply ends that client's connection. */
+export const ZOOKEEPER_CLIENT_REPLY_BYTES_MAX = 256 * MIB;
+
 // ---- Rules of the replicated state: a change to one of these needs a new rules version ----
 
 /** Segments in a new node's path. A deeper one fails with badArguments. */

@@ -1,0 +1,78 @@
+/** The server's side of Apache ZooKeeper's client protocol, as of 3.9. */
+import { invariant } from "../../errors.js";
+import type { Connect, ConnectReply, Result, StreamPage, WatchEvent } from "../../generated/client.js";
+import type { FrameWriter } from "../../net/frame-writer.js";
+import type { ClientCodec } from "../codec.js";
+import { JuteReader } from "./jute.js";
+import { PASSWORD_BYTES } from "./opcodes.js";
+import { encodeEvent, encodeReply } from "./replies.js";
+import { decodeCall, type ZooKeeperCall } from "./requests.js";
+
+const PROTOCOL_VERSION = 0;
+const NO_PASSWORD = new Uint8Array(PASSWORD_BYTES);
+
+export class ZooKeeperCodec implements ClientCodec<ZooKeeperCall> {
+  readonly protocol = "zookeeper";
+  /** Older clients omit the handshake's last byte, and some of them reject a reply that has it. */
+  private knowsReadOnly = false;
+  private broughtSessionId = 0n;
+  private broughtPassword: Uint8Array = NO_PASSWORD;
+
+  decodeConnect(frame: Buffer): Connect {
+    const input = new JuteReader(frame);
+    const protocolVersion = input.int32();
+    const lastZxid = input.int64();
+    const timeoutMs = input.int32();
+    const sessionId = input.int64();
+    // A copy, so that the connection does not pin the chunk it came in.
+    const password = Uint8Array.from(input.bytes() ?? []);
+    this.knowsReadOnly = input.remainingBytes > 0;
+    this.broughtSessionId = sessionId;
+    if (sessionId !== 0n && password.length === PASSWORD_BYTES) this.broughtPassword = password;
+    return {
+      protocolVersion,
+      sessionId,
+      password,
+      timeoutMs,
+      // node-zookeeper-client keeps the -1 of an error reply.
+      lastZxid: lastZxid < 0n ? 0n : lastZxid,
+      allowReadOnly: this.knowsReadOnly && input.bool(),
+    };
+  }
+
+  decodeCall(frame: Buffer): ZooKeeperCall {
+    return decodeCall(frame);
+  }
+
+  encodeConnectReply(output: FrameWriter, reply: ConnectReply): void {
+    const start = output.beginFrame();
+    output.int32(PROTOCOL_VERSION);
+    if (reply.kind === "expired") {
+      output.int32(0);
+      output.int64(0n);
+      output.frame(NO_PASSWORD);
+    } else {
+      // A read-only server has no session to name. Clients store whatever comes, so they get back
+      // what they brought: with zero they would later open a new session and believe it the old one.
+      const sessionless = reply.sessionId === 0n;
+      output.int32(reply.timeoutMs);
+      output.int64(sessionless ? this.broughtSessionId : reply.sessionId);
+      output.frame(sessionless ? this.broughtPassword : reply.password);
+    }
+    if (this.knowsReadOnly) output.byte(reply.kind === "connected" && reply.readOnly ? 1 : 0);
+    output.endFrame(start);
+  }
+
+  encodeReply(output: FrameWriter, call: ZooKeeperCall, zxid: bigint, result: Result): void {
+    encodeReply(output, call, zxid, result);
+  }
+
+  encodePush(output: FrameWriter, push: WatchEvent | StreamPage): void {
+    invariant(push.kind === "watchEvent", "only the native protocol opens streams");
+    encodeEvent(output, push);
+  }
+
+  idOf(call: ZooKeeperCall): number {
+    return call.xid;
+  }
+}
