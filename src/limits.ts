@@ -107,6 +107,25 @@ export const ZOOKEEPER_CLIENT_REQUESTS_MAX = 65_536;
 /** A longer reply ends that client's connection. */
 export const ZOOKEEPER_CLIENT_REPLY_BYTES_MAX = 256 * MIB;
 
+// ---- The command line and the local launcher ----
+
+/** Log lines that standard output's reader has not taken. Further lines are dropped. */
+export const LOG_BACKLOG_BYTES_MAX = 4 * MIB;
+/** Nodes of one local cluster. More are refused. */
+export const LAUNCHER_NODES_MAX = 32;
+/** A node's log that is larger when the node starts is set aside, in place of the one before. */
+export const LAUNCHER_LOG_BYTES = 16 * MIB;
+/** A wait for a leader or a role fails after this long, and tells what each node is doing. */
+export const LAUNCHER_WAIT_MS = 60_000;
+/** A node that takes longer to answer the launcher is shown as not answering. */
+export const LAUNCHER_ANSWER_MS = 3000;
+/** A node that takes longer to stop is killed. */
+export const LAUNCHER_STOP_MS = 10_000;
+/** Writes of one chaos run, whose history is kept in memory. A longer run writes more slowly. */
+export const CHAOS_WRITES_MAX = 200_000;
+/** A longer chaos run is refused, as its writes would be too far apart to meet the faults. */
+export const CHAOS_DURATION_MS_MAX = 3_600_000;
+
 // ---- Rules of the replicated state: a change to one of these needs a new rules version ----
 
 /** Segments in a new node's path. A deeper one fails with badArguments. */

@@ -1,9 +1,16 @@
+const HELP_COLUMNS = 80;
+
 /** The "Examples" section of a command's help, from command lines and what each is for. */
 export function examples(purposes: Readonly<Record<string, string>>): string {
-  const entries = Object.entries(purposes);
-  const width = Math.max(...entries.map(([line]) => line.length));
-  const lines = entries.map(([line, purpose]) =>
-    purpose === "" ? `  zabkeeper ${line}` : `  zabkeeper ${line.padEnd(width)}  # ${purpose}`,
-  );
+  const entries = Object.entries(purposes).map(([words, purpose]) => ({
+    line: `  zabkeeper ${words}`,
+    purpose,
+  }));
+  const width = Math.max(0, ...entries.map(({ line, purpose }) => (purpose === "" ? 0 : line.length)));
+  const beside = entries.every(({ purpose }) => width + "  # ".length + purpose.length <= HELP_COLUMNS);
+  const lines = entries.map(({ line, purpose }) => {
+    if (purpose === "") return line;
+    return beside ? `${line.padEnd(width)}  # ${purpose}` : `  # ${purpose}\n${line}`;
+  });
   return `\nExamples:\n${lines.join("\n")}`;
 }

@@ -42,6 +42,13 @@ export function exitWithFailure(error: unknown): void {
   const expected = error instanceof Error && EXPECTED_ERRORS.includes(error.name);
   fail(expected ? error.message : `${messageOf(error)}. Run it with ZABKEEPER_DEBUG=1 to see where.`);
   if (process.env.ZABKEEPER_DEBUG) console.error(error);
-  // Whatever the command left open must not keep it alive, but what it printed must get out.
-  process.stdout.write("", () => process.stderr.write("", () => process.exit(1)));
+  exitWhenFlushed();
+}
+
+const FLUSH_PATIENCE_MS = 2000;
+
+/** Whatever the command left open must not keep it alive, but what it printed should get out. */
+export function exitWhenFlushed(): void {
+  setTimeout(() => process.exit(), FLUSH_PATIENCE_MS);
+  process.stdout.write("", () => process.stderr.write("", () => process.exit()));
 }
