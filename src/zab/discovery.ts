@@ -1,0 +1,90 @@
+import { type Context, compareHistories } from "./context.js";
+import type { Ticket } from "./history.js";
+import type { LearnerFeed } from "./learner-feed.js";
+import type { Position } from "./types.js";
+
+/**
+ * How an elected node earns its epoch: it picks one above all that a quorum has accepted, gathers
+ * that quorum's promises, and has a quorum store its log as the epoch's starting history.
+ */
+export class Discovery {
+  /** Zero until it is chosen. */
+  epoch = 0;
+  established = false;
+  readonly start: Position;
+  readonly clusterId: string;
+  private readonly sinceMs: number;
+  private ownPromise: Ticket | null = null;
+  /** Set once a quorum has promised. Before that, no log may be touched. */
+  private ownSync: Ticket | null = null;
+
+  constructor(private readonly context: Context) {
+    this.start = context.history.durable;
+    this.clusterId = this.start.clusterId || context.settings.newClusterId;
+    this.sinceMs = context.nowMs;
+  }
+
+  /** A node tells of an epoch only once it has promised that epoch itself. */
+  get mayInform(): boolean {
+    return this.ownPromise !== null && this.context.history.isFlushed(this.ownPromise);
+  }
+
+  get maySync(): boolean {
+    return this.ownSync !== null;
+  }
+
+  /** While the cluster is being founded, an empty disk is expected and hides no history. */
+  get founding(): boolean {
+    return this.start.currentEpoch === 0 && !this.established;
+  }
+
+  /** Takes the next steps. Returns the reason if the attempt has failed. */
+  advance(feeds: readonly LearnerFeed[]): string | null {
+    const { context } = this;
+    const { history } = context;
+    const electors = feeds.filter((feed) => feed.elector);
+    const ahead = electors.find((feed) => this.isAhead(feed));
+    if (ahead) return `node ${ahead.id} has a later history`;
+
+    if (this.epoch === 0) return this.chooseEpoch(electors);
+
+    if (this.ownSync === null) {
+      const open = electors.filter(({ info }) => info.acceptedEpoch < this.epoch);
+      if (!context.isQuorumWith(open.length)) return "too few voters can promise the new epoch";
+      const promises = electors.filter(({ answer }) => answer?.promised).length;
+      if (!this.mayInform || !context.isQuorumWith(promises)) return null;
+      this.ownSync = history.enterEpoch(this.epoch, this.clusterId);
+    }
+
+    if (!context.isQuorumWith(electors.length)) return "too few voters stayed for the sync";
+    const synced = electors.filter(({ phase }) => phase === "synced").length;
+    if (history.isFlushed(this.ownSync) && context.isQuorumWith(synced)) {
+      this.established = true;
+      history.commit(this.start.lastZxid);
+      context.notice({ event: "established", epoch: this.epoch });
+    }
+    return null;
+  }
+
+  private chooseEpoch(electors: readonly LearnerFeed[]): string | null {
+    const { context } = this;
+    const voters = context.voterStatuses();
+    if (context.isQuorumWith(electors.length)) {
+      // Voters outside the quorum count too: they could not join an epoch below their own.
+      const accepted = [this.start, ...electors.map(({ info }) => info), ...voters.map(({ status }) => status)];
+      this.epoch = Math.max(...accepted.map(({ acceptedEpoch }) => acceptedEpoch)) + 1;
+      this.ownPromise = context.history.promise(this.epoch);
+      return null;
+    }
+    const supporters = voters.filter(({ status }) => status.leaderId === context.settings.id).length;
+    const late = context.nowMs - this.sinceMs > context.settings.electionTimeoutMs;
+    return late || !context.isQuorumWith(supporters) ? "too few voters joined" : null;
+  }
+
+  /** A stale vote can elect a node that is behind. Syncing from it would cut committed entries. */
+  private isAhead({ answer }: LearnerFeed): boolean {
+    if (answer === null) return false;
+    const syncedByUs = this.maySync && answer.currentEpoch === this.epoch;
+    return !syncedByUs && compareHistories(answer, this.start) > 0;
+  }
+}

@@ -1,0 +1,227 @@
+import { invariant } from "../errors.js";
+import type { Proposal, Role, Status, ZabMessage } from "../generated/peer.js";
+import { Context } from "./context.js";
+import { Election } from "./election.js";
+import { History } from "./history.js";
+import { Leader } from "./leader.js";
+import { Learner } from "./learner.js";
+import type { Effect, Position, RecoveredHistory, Snapshots, ZabSettings } from "./types.js";
+import { minZxid, type Zxid } from "./zxid.js";
+
+/** Whether peers must hear of the difference now rather than at the next heartbeat. */
+function differs(a: Status, b: Status): boolean {
+  return (
+    a.role !== b.role ||
+    a.leaderId !== b.leaderId ||
+    a.leadingEpoch !== b.leadingEpoch ||
+    a.mayVote !== b.mayVote ||
+    a.candidate !== b.candidate ||
+    a.serving !== b.serving ||
+    a.acceptedEpoch !== b.acceptedEpoch ||
+    a.currentEpoch !== b.currentEpoch ||
+    (a.role === "looking" && a.lastZxid !== b.lastZxid)
+  );
+}
+
+/**
+ * ZAB as a state machine, with no socket, disk, clock or random source. Messages, ticks and finished
+ * writes go in through the `on…` methods. Once a turn, the host applies what `takeCommitted` gives
+ * and carries out what `takeEffects` gives.
+ */
+export class ZabNode {
+  private readonly context: Context;
+  private state: Election | Leader | Learner;
+  private attempts = 0;
+  private announced: Status;
+  private announcedAtMs = 0;
+
+  constructor(settings: ZabSettings, recovered: RecoveredHistory, snapshots: Snapshots) {
+    this.context = new Context(settings, new History(recovered), snapshots);
+    this.state = new Election(this.context);
+    this.announced = this.status();
+    this.advance();
+  }
+
+  get role(): Role {
+    return this.state.name;
+  }
+
+  /**
+   * Whether clients may be served. When it turns true, everything submitted earlier has been applied
+   * or never will be. Between two periods of serving there is always a call of `takeEffects`.
+   */
+  get serving(): boolean {
+    return this.state.serving;
+  }
+
+  get leaderId(): number | null {
+    return this.state instanceof Election ? null : this.state.stance().leaderId;
+  }
+
+  get durable(): Position {
+    return this.context.history.durable;
+  }
+
+  get nowMs(): number {
+    return this.context.nowMs;
+  }
+
+  /** False on a leader that has uncommitted work. */
+  get drained(): boolean {
+    return !(this.state instanceof Leader) || this.state.drained;
+  }
+
+  /** What a linked peer of this cluster last said. */
+  statusOf(peerId: number): Status | null {
+    return this.context.peers.get(peerId)?.status ?? null;
+  }
+
+  /** On a leader: whether this peer has joined, and whether it has finished syncing. */
+  progressOf(peerId: number): "syncing" | "synced" | null {
+    const feed = this.state instanceof Leader ? this.state.feeds.find(({ id }) => id === peerId) : undefined;
+    if (feed === undefined) return null;
+    return feed.upToDate ? "synced" : "syncing";
+  }
+
+  onLinkUp(peerId: number): void {
+    this.onLinkDown(peerId);
+    this.context.peers.set(peerId, { status: null, foreign: false, heardAtMs: this.context.nowMs });
+    this.context.send(peerId, this.status());
+  }
+
+  onLinkDown(peerId: number): void {
+    if (this.context.peers.delete(peerId)) this.advance();
+  }
+
+  /** Part of a message has arrived: a long one on a slow link is not silence. */
+  onLinkActive(peerId: number): void {
+    const peer = this.context.peers.get(peerId);
+    if (peer) peer.heardAtMs = this.context.nowMs;
+  }
+
+  onMessage(from: number, message: ZabMessage): void {
+    const peer = this.context.peers.get(from);
+    if (peer === undefined) return;
+    peer.heardAtMs = this.context.nowMs;
+    if (message.kind === "status") this.onStatus(from, message);
+    else if (peer.status !== null) this.state.onMessage(from, message);
+    this.advance();
+  }
+
+  onFlushed(): void {
+    this.context.history.onFlushed();
+    this.advance();
+  }
+
+  /** A late tick counts as a short one: after a stall of our own, peers get their time to be heard. */
+  onTick(elapsedMs: number): void {
+    const { context } = this;
+    const { heartbeatMs, electionTimeoutMs } = context.settings;
+    context.nowMs += Math.min(elapsedMs, heartbeatMs);
+    for (const [id, { heardAtMs }] of context.peers) {
+      if (context.nowMs - heardAtMs > electionTimeoutMs) context.disconnect(id, "it fell silent");
+    }
+    if (this.state instanceof Leader) this.state.onTick();
+    this.advance();
+    if (context.nowMs - this.announcedAtMs >= heartbeatMs) this.announce(this.status());
+  }
+
+  /** Orders `count` transactions. Submissions are committed in order; a failure loses only the last ones. */
+  submit(count: number, body: Uint8Array): void {
+    invariant(this.serving && !(this.state instanceof Election), "only a serving node may submit");
+    this.state.submit({ kind: "forward", count, body });
+  }
+
+  /** Gives up the lead, and never stands again. */
+  retire(): void {
+    this.context.sitsOutUntilMs = Number.POSITIVE_INFINITY;
+    if (this.state instanceof Leader) this.state.endReason = "it is shutting down";
+    this.advance();
+  }
+
+  /** The next proposal to apply. Apply it before any other call. */
+  takeCommitted(): Proposal | undefined {
+    return this.context.history.takeCommitted();
+  }
+
+  takeEffects(wallClockMs: number): Effect[] {
+    const { context } = this;
+    const { history } = context;
+    if (this.state instanceof Leader) this.state.broadcast(wallClockMs);
+    this.advance();
+    history.log.trim(this.neededAfterZxid(), context.settings.logCacheBytes);
+    const write = history.takeWrite(context.nowMs);
+    const effects = context.effects;
+    context.effects = [];
+    return write === undefined ? effects : [{ kind: "write", write }, ...effects];
+  }
+
+  private neededAfterZxid(): Zxid {
+    const { appliedZxid } = this.context.history;
+    return this.state instanceof Leader ? minZxid(appliedZxid, this.state.neededAfterZxid) : appliedZxid;
+  }
+
+  private onStatus(from: number, status: Status): void {
+    const { context } = this;
+    const peer = context.peers.get(from);
+    if (peer === undefined) return;
+    const own = this.announced.clusterId;
+    const foreign = own !== "" && status.clusterId !== "" && status.clusterId !== own;
+    if (foreign && !peer.foreign) context.notice({ event: "foreignCluster", peerId: from, clusterId: status.clusterId });
+    peer.foreign = foreign;
+    peer.status = foreign ? null : status;
+    const follows = !foreign && status.role !== "looking" && status.leaderId === context.settings.id;
+    if (this.state instanceof Leader && !follows) this.state.dismiss(from);
+  }
+
+  /** Lets the role take its steps, and changes role until one stays. */
+  private advance(): void {
+    const { context } = this;
+    for (;;) {
+      const { state } = this;
+      if (state.endReason === null) state.advance();
+      if (state.endReason !== null) {
+        if (state instanceof Leader) state.close();
+        this.state = new Election(context);
+        context.notice({ event: "looking", reason: state.endReason });
+      } else if (state instanceof Election && state.winnerId === context.settings.id) {
+        this.state = new Leader(context);
+        context.notice({ event: "elected" });
+      } else if (state instanceof Election && state.winnerId !== null) {
+        this.state = new Learner(context, state.winnerId, ++this.attempts);
+        context.notice({ event: "following", leaderId: state.winnerId });
+      }
+      // Peers hear of every role, however brief, for that is how they know that the last one ended.
+      const status = this.status();
+      if (differs(status, this.announced)) this.announce(status);
+      if (this.state === state) return;
+    }
+  }
+
+  private status(): Status {
+    const { acceptedEpoch, currentEpoch, lastZxid, clusterId } = this.durable;
+    const { role, leaderId, leadingEpoch, mayVote, candidate } = this.state.stance();
+    const { serving } = this;
+    return {
+      kind: "status",
+      role,
+      leaderId,
+      acceptedEpoch,
+      currentEpoch,
+      lastZxid,
+      leadingEpoch,
+      mayVote,
+      candidate,
+      serving,
+      // A first leader that never gathered its quorum leaves an id that the next may replace.
+      clusterId: serving || lastZxid > 0n ? clusterId : "",
+      links: [...this.context.peers.keys()],
+    };
+  }
+
+  private announce(status: Status): void {
+    this.announced = status;
+    this.announcedAtMs = this.context.nowMs;
+    for (const id of this.context.peers.keys()) this.context.send(id, status);
+  }
+}
