@@ -83,6 +83,10 @@ export const CHILDREN_PAGE_BYTES = MIB;
 export const MULTI_READ_BYTES_MAX = 16 * MIB;
 /** The share of the JavaScript heap that the state may fill. Then growth fails with limitReached. */
 export const STATE_HEAP_SHARE = 0.6;
+/** Recent ACLs kept so that nodes can share them. Then the cache starts afresh. */
+export const ACL_CACHE_BYTES_MAX = 4 * MIB;
+/** Subtrees whose size is tracked for quotas. Then each is counted afresh when next needed. */
+export const QUOTA_USAGES_MAX = 10_000;
 
 // ---- The client library ----
 
@@ -138,3 +142,7 @@ export const DELETE_TREE_NODES_MAX = 100_000;
 export const CHILDREN_MAX = 16_000_000;
 /** Results that a session keeps for writes sent again. A client stays within this window. */
 export const RESULT_WINDOW = 1024;
+/** Memory for those results. Past it the oldest is dropped, and its write's outcome becomes unknown. */
+export const RESULT_WINDOW_BYTES_MAX = 32 * MIB;
+/** Memory for one node's ACL, about 8,000 entries. A larger one fails with invalidAcl. */
+export const ACL_BYTES_MAX = MIB;

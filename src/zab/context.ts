@@ -72,7 +72,9 @@ export class Context {
 
   /** The other voters that are linked and have spoken. */
   voterStatuses(): { id: number; status: Status }[] {
-    return [...this.peers].flatMap(([id, { status }]) => (status && this.isVoter(id) ? [{ id, status }] : []));
+    return [...this.peers].flatMap(([id, { status }]) =>
+      status && this.isVoter(id) ? [{ id, status }] : [],
+    );
   }
 
   send(to: number, message: ZabMessage): void {

@@ -71,7 +71,11 @@ export class Discovery {
     const voters = context.voterStatuses();
     if (context.isQuorumWith(electors.length)) {
       // Voters outside the quorum count too: they could not join an epoch below their own.
-      const accepted = [this.start, ...electors.map(({ info }) => info), ...voters.map(({ status }) => status)];
+      const accepted = [
+        this.start,
+        ...electors.map(({ info }) => info),
+        ...voters.map(({ status }) => status),
+      ];
       this.epoch = Math.max(...accepted.map(({ acceptedEpoch }) => acceptedEpoch)) + 1;
       this.ownPromise = context.history.promise(this.epoch);
       return null;

@@ -58,7 +58,8 @@ export class Election implements RoleState {
 
     this.mayVote = context.isVoter(id) && !this.waitsForHistory(voters);
     const backers = voters.filter(({ status }) => status.mayVote && compareHistories(status, own) <= 0);
-    this.candidate = this.mayVote && context.nowMs >= context.sitsOutUntilMs && context.isQuorumWith(backers.length);
+    this.candidate =
+      this.mayVote && context.nowMs >= context.sitsOutUntilMs && context.isQuorumWith(backers.length);
     const candidates: Ranked[] = voters.filter(({ status }) => status.candidate);
     if (this.candidate) candidates.push({ id, status: own });
     this.vote = this.mayVote ? (best(candidates)?.id ?? null) : null;

@@ -68,7 +68,11 @@ export class History {
   /** Records that the log now holds this epoch's starting history. */
   enterEpoch(epoch: number, clusterId: string): Ticket {
     invariant(epoch >= this.epochs.currentEpoch, "the current epoch must not fall");
-    this.epochs = { acceptedEpoch: Math.max(epoch, this.epochs.acceptedEpoch), currentEpoch: epoch, clusterId };
+    this.epochs = {
+      acceptedEpoch: Math.max(epoch, this.epochs.acceptedEpoch),
+      currentEpoch: epoch,
+      clusterId,
+    };
     this.gather();
     return this.issuedCount + 1;
   }

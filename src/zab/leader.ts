@@ -90,7 +90,10 @@ export class Leader implements RoleState {
     for (const feed of this.feeds) {
       if (!feed.owesProgress) feed.progressAtMs = nowMs;
       if (nowMs - feed.progressAtMs > stallTimeoutMs) this.expel(feed, "it stopped acknowledging");
-      else if (feed.readsLog && history.log.bytesBetween(feed.ackedZxid, history.log.lastZxid) > LEARNER_LAG_BYTES_MAX) {
+      else if (
+        feed.readsLog &&
+        history.log.bytesBetween(feed.ackedZxid, history.log.lastZxid) > LEARNER_LAG_BYTES_MAX
+      ) {
         this.expel(feed, "it fell too far behind");
       }
     }
@@ -141,7 +144,8 @@ export class Leader implements RoleState {
   }
 
   private probe(): void {
-    for (const { id } of this.syncedVoters()) this.context.send(id, { kind: "probe", round: this.probeRound });
+    for (const { id } of this.syncedVoters())
+      this.context.send(id, { kind: "probe", round: this.probeRound });
   }
 
   /**
@@ -152,7 +156,9 @@ export class Leader implements RoleState {
     if (elector) return this.discovery.mayInform;
     if (!this.discovery.established) return false;
     if (awaitedProbeRound === null) return true;
-    return this.context.isQuorumWith(this.syncedVoters().filter((v) => v.probeRound >= awaitedProbeRound).length);
+    return this.context.isQuorumWith(
+      this.syncedVoters().filter((v) => v.probeRound >= awaitedProbeRound).length,
+    );
   }
 
   private maySync(feed: LearnerFeed): boolean {

@@ -17,7 +17,12 @@ type Phase =
   /** FollowerInfo is sent. Whatever precedes its answer was meant for an earlier attempt. */
   | { readonly name: "joining" }
   | { readonly name: "promising"; readonly ticket: Ticket }
-  | { readonly name: "awaitingSync"; loader: SnapshotLoader | null; chunkTickets: Ticket[]; chunksFlushed: number }
+  | {
+      readonly name: "awaitingSync";
+      loader: SnapshotLoader | null;
+      chunkTickets: Ticket[];
+      chunksFlushed: number;
+    }
   /** Kept apart from the log until NewLeader, so that an interrupted sync leaves no trace. */
   | { readonly name: "syncing"; readonly sync: ReceivedSync }
   | { readonly name: "broadcast"; readonly syncTicket: Ticket; ackedZxid: Zxid | null };
@@ -37,7 +42,12 @@ export class Learner implements RoleState {
   ) {
     const observer = !context.isVoter(context.settings.id);
     this.name = observer ? "observing" : "following";
-    this.send({ kind: "followerInfo", attempt, acceptedEpoch: context.history.durable.acceptedEpoch, observer });
+    this.send({
+      kind: "followerInfo",
+      attempt,
+      acceptedEpoch: context.history.durable.acceptedEpoch,
+      observer,
+    });
   }
 
   get serving(): boolean {
@@ -150,8 +160,17 @@ export class Learner implements RoleState {
       this.breakOff("the leader belongs to another cluster");
       return;
     }
-    this.phase = { name: "broadcast", syncTicket: history.adopt(sync, this.epoch, clusterId), ackedZxid: null };
-    this.context.notice({ event: "synced", mode: sync.mode, leaderId: this.leaderId, zxid: history.log.lastZxid });
+    this.phase = {
+      name: "broadcast",
+      syncTicket: history.adopt(sync, this.epoch, clusterId),
+      ackedZxid: null,
+    };
+    this.context.notice({
+      event: "synced",
+      mode: sync.mode,
+      leaderId: this.leaderId,
+      zxid: history.log.lastZxid,
+    });
   }
 
   private onBroadcast(message: ZabMessage): void {
@@ -170,7 +189,8 @@ export class Learner implements RoleState {
   /** Counters alone cannot show a gap where the epoch changes, so each proposal names the one before. */
   private continues(proposal: Proposal, lastZxid: Zxid): boolean {
     const joins = proposal.previousZxid === lastZxid && proposal.zxid > lastZxid;
-    if (!joins) this.breakOff(`proposal ${formatZxid(proposal.zxid)} does not follow ${formatZxid(lastZxid)}`);
+    if (!joins)
+      this.breakOff(`proposal ${formatZxid(proposal.zxid)} does not follow ${formatZxid(lastZxid)}`);
     return joins;
   }
 

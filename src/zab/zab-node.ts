@@ -167,7 +167,8 @@ export class ZabNode {
     if (peer === undefined) return;
     const own = this.announced.clusterId;
     const foreign = own !== "" && status.clusterId !== "" && status.clusterId !== own;
-    if (foreign && !peer.foreign) context.notice({ event: "foreignCluster", peerId: from, clusterId: status.clusterId });
+    if (foreign && !peer.foreign)
+      context.notice({ event: "foreignCluster", peerId: from, clusterId: status.clusterId });
     peer.foreign = foreign;
     peer.status = foreign ? null : status;
     const follows = !foreign && status.role !== "looking" && status.leaderId === context.settings.id;

@@ -1,0 +1,132 @@
+import type { AclEntry, Identity } from "../generated/client.js";
+import type { Sender } from "../generated/storage.js";
+import { ACL_BYTES_MAX, ACL_CACHE_BYTES_MAX } from "../limits.js";
+import { mix, mixText } from "./hash.js";
+import { parseIpRange, rangeContains } from "./ip-range.js";
+import { sameSecret } from "./secret.js";
+
+export const READ = 1;
+export const WRITE = 2;
+export const CREATE = 4;
+export const DELETE = 8;
+export const ADMIN = 16;
+export const ALL = 31;
+
+/** The identities that an `auth` entry stands for. */
+const PROVEN_SCHEMES = ["digest", "sasl", "x509"];
+const ENTRY_OVERHEAD_BYTES = 100;
+
+export type Principal = Pick<Sender, "identities" | "privileged">;
+
+/** Immutable, and shared by the nodes that have it. */
+export interface Acl {
+  readonly entries: readonly AclEntry[];
+  /** What everyone may do, which settles most checks. */
+  readonly worldPermissions: number;
+  readonly hash: number;
+  readonly bytes: number;
+}
+
+function bytesOf({ scheme, id }: AclEntry): number {
+  return ENTRY_OVERHEAD_BYTES + scheme.length + id.length;
+}
+
+function keyOf({ permissions, scheme, id }: AclEntry): string {
+  return JSON.stringify([permissions, scheme, id]);
+}
+
+function makeAcl(entries: readonly AclEntry[]): Acl {
+  let [worldPermissions, hash, bytes] = [0, 0, 0];
+  for (const entry of entries) {
+    if (entry.scheme === "world") worldPermissions |= entry.permissions;
+    hash = mixText(mixText(mix(hash, entry.permissions), entry.scheme), entry.id);
+    bytes += bytesOf(entry);
+  }
+  return { entries, worldPermissions, hash, bytes };
+}
+
+export const OPEN_ACL = makeAcl([{ permissions: ALL, scheme: "world", id: "anyone" }]);
+export const READ_ONLY_ACL = makeAcl([{ permissions: READ, scheme: "world", id: "anyone" }]);
+
+function isOpen(entries: readonly AclEntry[]): boolean {
+  const [entry] = entries;
+  return (
+    entries.length === 1 && entry?.permissions === ALL && entry.scheme === "world" && entry.id === "anyone"
+  );
+}
+
+// Only saves memory: no result depends on what it holds.
+const recentAcls = new Map<string, Acl>();
+let recentBytes = 0;
+
+export function sharedAcl(entries: readonly AclEntry[]): Acl {
+  if (isOpen(entries)) return OPEN_ACL;
+  const key = entries.map(keyOf).join();
+  const known = recentAcls.get(key);
+  if (known) return known;
+  if (recentBytes > ACL_CACHE_BYTES_MAX) {
+    recentAcls.clear();
+    recentBytes = 0;
+  }
+  const acl = makeAcl(entries);
+  recentAcls.set(key, acl);
+  recentBytes += acl.bytes;
+  return acl;
+}
+
+function isValid({ scheme, id }: AclEntry): boolean {
+  switch (scheme) {
+    case "world":
+      return id === "anyone";
+    case "digest":
+      return /^[^:]*:[^:]+:*$/.test(id);
+    case "ip":
+      return parseIpRange(id) !== null;
+    case "sasl":
+    case "x509":
+      return id !== "";
+    default:
+      return false;
+  }
+}
+
+/** The ACL to store for a request: no duplicates, and `auth` spelled out. Null if it is invalid. */
+export function resolveAcl(requested: readonly AclEntry[], identities: readonly Identity[]): Acl | null {
+  if (isOpen(requested)) return OPEN_ACL;
+  const proven = identities.filter(({ scheme }) => PROVEN_SCHEMES.includes(scheme));
+  const entries: AclEntry[] = [];
+  let bytes = 0;
+  for (const entry of new Map(requested.map((entry) => [keyOf(entry), entry])).values()) {
+    if (entry.scheme === "auth" ? proven.length === 0 : !isValid(entry)) return null;
+    for (const { scheme, id } of entry.scheme === "auth" ? proven : [entry]) {
+      const stored = { permissions: entry.permissions, scheme, id };
+      entries.push(stored);
+      bytes += bytesOf(stored);
+    }
+    if (bytes > ACL_BYTES_MAX) return null;
+  }
+  return entries.length === 0 ? null : sharedAcl(entries);
+}
+
+function matches(entry: AclEntry, identity: Identity): boolean {
+  if (entry.scheme !== identity.scheme) return false;
+  if (entry.scheme !== "ip") return sameSecret(entry.id, identity.id);
+  const range = parseIpRange(entry.id);
+  return range !== null && rangeContains(range, identity.id);
+}
+
+/** Whether the ACL grants at least one of these permissions. */
+export function permits(acl: Acl, permissions: number, { identities, privileged }: Principal): boolean {
+  if ((acl.worldPermissions & permissions) !== 0 || privileged) return true;
+  return acl.entries.some(
+    (entry) =>
+      (entry.permissions & permissions) !== 0 && identities.some((identity) => matches(entry, identity)),
+  );
+}
+
+/** For a reader without ADMIN: a digest's hash would let it guess passwords at leisure. */
+export function withoutHashes(entries: readonly AclEntry[]): AclEntry[] {
+  return entries.map((entry) =>
+    entry.scheme === "digest" ? { ...entry, id: `${entry.id.split(":")[0]}:x` } : entry,
+  );
+}

@@ -1,0 +1,50 @@
+/** Quotas as zkCli sets them: nodes under /zookeeper/quota that mirror the paths they limit. */
+import type { Failure } from "../generated/client.js";
+import { QUOTA_PATH } from "./built-in.js";
+import { ancestry } from "./path.js";
+import { failure } from "./results.js";
+import type { Transaction } from "./transaction.js";
+import type { Tree } from "./tree.js";
+import { loadData, type Znode } from "./znode.js";
+
+const LIMITS_SUFFIX = "/zookeeper_limits";
+const STATS_SUFFIX = "/zookeeper_stats";
+
+/** Reads one figure of `count=5,bytes=-1=;byteHardLimit=900;countHardLimit=5`. Below zero is no limit. */
+function limitOf(limits: Znode, key: string): number {
+  const text = Buffer.from(loadData(limits.data) ?? []).toString("latin1");
+  return Number(new RegExp(`(?:^|[,;])${key}=(-?\\d+)`).exec(text)?.[1] ?? -1);
+}
+
+/** Refuses growth past a hard limit of the nearest quota above the path. */
+export function checkQuota(
+  tree: Tree,
+  path: string,
+  growth: { readonly count: number; readonly dataBytes: number },
+  transaction: Transaction,
+): Failure | null {
+  for (const top of ancestry(path)) {
+    const limits = top === "/" ? undefined : tree.find(QUOTA_PATH + top + LIMITS_SUFFIX);
+    if (limits === undefined) continue;
+    const usage = tree.index.usageOf(top, tree.find(top));
+    const exceeds = (key: string, measure: "count" | "dataBytes"): boolean => {
+      const limit = limitOf(limits, key);
+      return limit >= 0 && growth[measure] > 0 && usage[measure] + growth[measure] > limit;
+    };
+    if (exceeds("countHardLimit", "count") || exceeds("byteHardLimit", "dataBytes")) {
+      return failure("quotaExceeded", `the quota of ${top} is used up`);
+    }
+    if (exceeds("count", "count") || exceeds("bytes", "dataBytes")) transaction.exceededSoftQuota = top;
+    break;
+  }
+  return null;
+}
+
+/** The present text of a quota's stats node; null for any other path. */
+export function quotaStatsText(tree: Tree, path: string): string | null {
+  if (!path.endsWith(STATS_SUFFIX) || !path.startsWith(`${QUOTA_PATH}/`)) return null;
+  const top = path.slice(QUOTA_PATH.length, -STATS_SUFFIX.length);
+  if (top === "") return null;
+  const { count, dataBytes } = tree.index.usageOf(top, tree.find(top));
+  return `count=${count},bytes=${dataBytes}`;
+}

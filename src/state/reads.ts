@@ -1,0 +1,119 @@
+/** The rules for reading znodes. A malformed path is simply one that names no node. */
+import type { Failure, ListChildren, MultiRead, Read, Result, Stat } from "../generated/client.js";
+import type { Sender } from "../generated/storage.js";
+import { CHILDREN_PAGE_BYTES, CHILDREN_PAGE_MAX, MULTI_READ_BYTES_MAX } from "../limits.js";
+import { ADMIN, permits, READ, withoutHashes } from "./acl.js";
+import { CONFIG_PATH } from "./built-in.js";
+import { quotaStatsText } from "./quota.js";
+import { failure } from "./results.js";
+import type { Tree } from "./tree.js";
+import { loadData, walk, Znode } from "./znode.js";
+
+const NO_NODE = failure("noNode");
+
+export interface ReadContext {
+  readonly tree: Tree;
+  /** The data of /zookeeper/config on this server. */
+  readonly configText: string;
+}
+
+function readable(tree: Tree, path: string, permissions: number, sender: Sender): Znode | Failure {
+  const node = tree.find(path);
+  if (node === undefined) return NO_NODE;
+  return permits(node.acl, permissions, sender) ? node : failure("noAuth");
+}
+
+/** The data of the nodes that the server fills in when they are read. */
+function computedData({ tree, configText }: ReadContext, path: string): Buffer | null {
+  const text = path === CONFIG_PATH ? configText : quotaStatsText(tree, path);
+  return text === null ? null : Buffer.from(text);
+}
+
+function statOf(node: Znode, computed: Buffer | null): Stat {
+  return computed === null ? node.stat() : { ...node.stat(), dataLength: computed.length };
+}
+
+function firstIndexAfter(sorted: readonly string[], name: string): number {
+  let [low, high] = [0, sorted.length];
+  while (low < high) {
+    const middle = (low + high) >>> 1;
+    if ((sorted[middle] as string) <= name) low = middle + 1;
+    else high = middle;
+  }
+  return low;
+}
+
+function listChildren(node: Znode, { after, limit }: ListChildren): Result {
+  const { family } = node;
+  if (family !== null) family.sortedNames ??= [...family.children.keys()].sort();
+  const sorted = family?.sortedNames ?? [];
+  const start = firstIndexAfter(sorted, after);
+  const names: string[] = [];
+  let bytes = 0;
+  for (const name of sorted.slice(start, start + Math.min(limit || CHILDREN_PAGE_MAX, CHILDREN_PAGE_MAX))) {
+    names.push(name);
+    bytes += name.length;
+    if (bytes >= CHILDREN_PAGE_BYTES) break;
+  }
+  return { kind: "children", names, stat: node.stat(), more: start + names.length < sorted.length };
+}
+
+function multiRead(context: ReadContext, { lookups }: MultiRead, sender: Sender): Result {
+  const tooLarge = failure("tooLarge", `one reply holds at most ${MULTI_READ_BYTES_MAX} bytes`);
+  let bytes = 0;
+  const results = lookups.map((lookup) => {
+    if (bytes > MULTI_READ_BYTES_MAX) return tooLarge;
+    const result = read(context, lookup, sender);
+    if (result.kind === "nodeData") bytes += result.stat.dataLength;
+    if (result.kind === "children") for (const name of result.names) bytes += name.length + 4;
+    return result;
+  });
+  return { kind: "results", results };
+}
+
+export function read(context: ReadContext, request: Read, sender: Sender): Result {
+  const { tree } = context;
+  if (request.kind === "multiRead") return multiRead(context, request, sender);
+  if (request.kind === "getEphemerals") {
+    const prefix = request.prefix.trim();
+    const paths = [...tree.index.ephemeralsOf(sender.sessionId)].filter((path) => path.startsWith(prefix));
+    return { kind: "paths", paths };
+  }
+
+  const { path } = request;
+  if (request.kind === "exists" && path.includes("\0")) return failure("badArguments", "a path has no NUL");
+  const node = readable(tree, path, request.kind === "getAcl" ? READ | ADMIN : READ, sender);
+  if (!(node instanceof Znode)) return node;
+  switch (request.kind) {
+    case "exists":
+      return { kind: "nodeStat", stat: statOf(node, computedData(context, path)) };
+    case "getData": {
+      const computed = computedData(context, path);
+      return { kind: "nodeData", data: computed ?? loadData(node.data), stat: statOf(node, computed) };
+    }
+    case "getChildren":
+      return {
+        kind: "children",
+        names: [...(node.family?.children.keys() ?? [])],
+        stat: node.stat(),
+        more: false,
+      };
+    case "listChildren":
+      return listChildren(node, request);
+    case "getAcl": {
+      const { entries } = node.acl;
+      return {
+        kind: "nodeAcl",
+        acl: permits(node.acl, ADMIN, sender) ? entries : withoutHashes(entries),
+        stat: node.stat(),
+      };
+    }
+    case "countDescendants": {
+      let count = 0;
+      walk(node, (_, depth) => {
+        if (depth > 0) count++;
+      });
+      return { kind: "count", count };
+    }
+  }
+}

@@ -1,0 +1,68 @@
+import { readSnapshotPart, type SnapshotEnd, type StoredZnode } from "../generated/storage.js";
+import { decode } from "../protocol/protobuf.js";
+import { type Acl, sharedAcl } from "./acl.js";
+import { childPath } from "./path.js";
+import { Sessions } from "./sessions.js";
+import { State } from "./state.js";
+import { Tree } from "./tree.js";
+import { type Lifetime, Znode } from "./znode.js";
+
+function lifetimeOf({ ephemeralOwner, container, ttlMs }: StoredZnode): Lifetime | null {
+  if (ephemeralOwner !== 0n) return { kind: "ephemeral", owner: ephemeralOwner };
+  if (ttlMs > 0) return { kind: "ttl", ttlMs };
+  return container ? { kind: "container" } : null;
+}
+
+export function toZnode(stored: StoredZnode, acl: Acl): Znode {
+  const { czxid, ctime, pzxid, childrenCreated } = stored;
+  const node = new Znode(stored.name, acl, czxid, ctime, lifetimeOf(stored));
+  if (stored.mzxid !== null) node.mzxid = stored.mzxid;
+  if (stored.mtime !== null) node.mtime = stored.mtime;
+  node.version = stored.version;
+  node.aversion = stored.aversion;
+  node.store(stored.data);
+  if (childrenCreated > 0 || pzxid !== null) node.noteChildren(childrenCreated, pzxid ?? czxid);
+  return node;
+}
+
+/** Builds a state from a snapshot's chunks. Throws if they do not make exactly the state that wrote them. */
+export class SnapshotBuilder {
+  private readonly sessions = new Sessions();
+  private readonly acls: Acl[] = [];
+  /** The latest node at each depth. */
+  private readonly ancestors: { node: Znode; path: string }[] = [];
+  private tree: Tree | null = null;
+  private end: SnapshotEnd | null = null;
+
+  addChunk(chunk: Uint8Array): void {
+    if (this.end !== null) throw new Error("the snapshot goes on past its end");
+    const part = decode(readSnapshotPart, chunk);
+    for (const { entries } of part.acls) this.acls.push(sharedAcl(entries));
+    for (const session of part.sessions) this.sessions.add(session);
+    for (const znode of part.znodes) this.addZnode(znode);
+    this.end = part.end;
+  }
+
+  finish(): State {
+    if (this.tree === null || this.end === null) throw new Error("the snapshot stops before its end");
+    const state = new State(this.tree, this.sessions, this.end.zxid);
+    if (state.digest !== this.end.digest) throw new Error("the snapshot does not match its own digest");
+    return state;
+  }
+
+  private addZnode(stored: StoredZnode): void {
+    const acl = this.acls[stored.aclNumber];
+    if (acl === undefined) throw new Error("a node in the snapshot has no ACL");
+    const node = toZnode(stored, acl);
+    let path = "/";
+    if (this.tree === null) {
+      this.tree = new Tree(node);
+    } else {
+      const parent = this.ancestors[stored.depth - 1];
+      if (parent === undefined) throw new Error("a node in the snapshot has no parent");
+      path = childPath(parent.path, node.name);
+      this.tree.attach(parent.node, path, node);
+    }
+    this.ancestors[stored.depth] = { node, path };
+  }
+}

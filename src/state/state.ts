@@ -1,0 +1,122 @@
+import type { Result, Write } from "../generated/client.js";
+import { type Entry, isNodeCommand, type NodeCommand } from "../generated/storage.js";
+import type { Zxid } from "../zab/zxid.js";
+import { initialTree } from "./built-in.js";
+import { DONE, failure } from "./results.js";
+import { sameSecret } from "./secret.js";
+import { type Session, Sessions } from "./sessions.js";
+import type { Transaction } from "./transaction.js";
+import type { Tree } from "./tree.js";
+import { create, deleteNode, deleteTree, isDue, multi, removeNode, setAcl, setData } from "./writes.js";
+
+const EXPIRED = failure("sessionExpired");
+
+/** The replicated state. `apply` reads nothing but it and the log, so every node arrives at the same. */
+export class State {
+  constructor(
+    readonly tree: Tree = initialTree(),
+    readonly sessions: Sessions = new Sessions(),
+    /** The last transaction applied. */
+    public zxid: Zxid = 0n,
+  ) {}
+
+  /** Equal on any two nodes at the same zxid. */
+  get digest(): number {
+    return (this.tree.index.digest + this.sessions.digest) | 0;
+  }
+
+  /** An estimate of the memory that it takes. */
+  get weightBytes(): number {
+    return this.tree.index.weightBytes + this.sessions.weightBytes;
+  }
+
+  /** Afterwards, `tree.takeChanges()` tells what it did. */
+  apply(entry: Entry, transaction: Transaction): Result {
+    const { command } = entry;
+    const { sender, zxid } = transaction;
+    this.zxid = zxid;
+    if (isNodeCommand(command)) return this.applyNodeCommand(command, transaction);
+
+    const session = this.sessions.get(sender.sessionId);
+    if (session === undefined) return EXPIRED;
+    if (session.attachment !== sender.attachment) return failure("sessionMoved");
+    session.lastZxid = zxid;
+    const earlier = this.sessions.earlierResult(session, entry.number);
+    if (earlier !== undefined) return earlier;
+    if (command.kind === "closeSession") return this.endSession(session, transaction);
+    const result = this.applyWrite(command, transaction);
+    this.sessions.remember(session, entry, result);
+    return result;
+  }
+
+  private applyWrite(write: Exclude<Write, { kind: "closeSession" }>, transaction: Transaction): Result {
+    const { tree } = this;
+    switch (write.kind) {
+      case "create":
+        return create(tree, write, transaction);
+      case "setData":
+        return setData(tree, write, transaction);
+      case "delete":
+        return deleteNode(tree, write, transaction);
+      case "deleteTree":
+        return deleteTree(tree, write, transaction);
+      case "setAcl":
+        return setAcl(tree, write, transaction);
+      case "multi":
+        return multi(tree, write, transaction);
+      case "sync":
+        return DONE;
+    }
+  }
+
+  private applyNodeCommand(command: NodeCommand, transaction: Transaction): Result {
+    const { sessions, tree } = this;
+    const { zxid, timeMs } = transaction;
+    switch (command.kind) {
+      case "openSession": {
+        const { sessionId: id, password, timeoutMs } = command;
+        if (sessions.get(id) !== undefined) return failure("nodeExists", "the session id is taken");
+        sessions.add({
+          id,
+          password,
+          timeoutMs,
+          attachment: 1,
+          lastZxid: zxid,
+          lastNumber: 0,
+          forgottenNumber: 0,
+          results: [],
+        });
+        return DONE;
+      }
+      case "attachSession": {
+        const session = sessions.get(command.sessionId);
+        if (session === undefined || !sameSecret(session.password, command.password)) return EXPIRED;
+        sessions.attach(session, command.timeoutMs);
+        session.lastZxid = zxid;
+        return DONE;
+      }
+      case "expireSession": {
+        const session = sessions.get(command.sessionId);
+        if (session === undefined) return EXPIRED;
+        // Any command that succeeds must promise its sender a full timeout: locks rest on that.
+        const active = command.idleSinceZxid !== null && session.lastZxid > command.idleSinceZxid;
+        return active
+          ? failure("badVersion", "the session has acted since")
+          : this.endSession(session, transaction);
+      }
+      case "sweep":
+        if (isDue(tree.find(command.path), timeMs)) removeNode(tree, command.path, transaction);
+        return DONE;
+      case "barrier":
+        return DONE;
+    }
+  }
+
+  private endSession(session: Session, transaction: Transaction): Result {
+    // Sorted, since the order in the index differs between servers.
+    for (const path of [...this.tree.index.ephemeralsOf(session.id)].sort())
+      removeNode(this.tree, path, transaction);
+    this.sessions.remove(session);
+    return DONE;
+  }
+}

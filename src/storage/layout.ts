@@ -1,0 +1,60 @@
+/**
+ * Format 1: the keys, and the checksum on every value, since LevelDB verifies none.
+ *
+ *   c/<generation>/<index>   a snapshot chunk: a SnapshotPart
+ *   l/<previous zxid>        a log record: a Proposal
+ *   m/<sequence>             the Head
+ *
+ * Numbers are fixed-width hexadecimal. A record is filed under the zxid before it, so the log is read
+ * by following its chain and a stray record is never mistaken for part of it. A Head takes a new key
+ * each time, because the bundled LevelDB can revive an overwritten value.
+ */
+import { crc32 } from "node:zlib";
+import type { Zxid } from "../zab/zxid.js";
+import type { DiskOperation } from "./disk.js";
+
+export const FORMAT_VERSION = 1;
+export const CHUNK_PREFIX = "c/";
+export const LOG_PREFIX = "l/";
+export const HEAD_PREFIX = "m/";
+const CHECKSUM_BYTES = 4;
+
+function hex(value: number | bigint, digits: number): string {
+  return value.toString(16).padStart(digits, "0");
+}
+
+export function generationPrefix(generation: number): string {
+  return `${CHUNK_PREFIX}${hex(generation, 8)}/`;
+}
+
+export function chunkKey(generation: number, index: number): string {
+  return generationPrefix(generation) + hex(index, 8);
+}
+
+export function logKey(previousZxid: Zxid): string {
+  return LOG_PREFIX + hex(previousZxid, 16);
+}
+
+export function headKey(sequence: number): string {
+  return HEAD_PREFIX + hex(sequence, 16);
+}
+
+/** The content behind a CRC-32 of key and content, so that a value under the wrong key fails too. */
+export function seal(key: string, content: Uint8Array): Buffer {
+  const value = Buffer.allocUnsafe(CHECKSUM_BYTES + content.length);
+  value.writeUInt32BE(crc32(content, crc32(key)));
+  value.set(content, CHECKSUM_BYTES);
+  return value;
+}
+
+/** The content, or null if the checksum is wrong. */
+export function unseal(key: string, value: Uint8Array): Buffer | null {
+  if (value.length < CHECKSUM_BYTES) return null;
+  const bytes = Buffer.from(value.buffer, value.byteOffset, value.length);
+  const content = bytes.subarray(CHECKSUM_BYTES);
+  return bytes.readUInt32BE() === crc32(content, crc32(key)) ? content : null;
+}
+
+export function put(key: string, content: Uint8Array): DiskOperation {
+  return { type: "put", key, value: seal(key, content) };
+}

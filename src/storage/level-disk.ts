@@ -1,0 +1,101 @@
+import { Level } from "level";
+import { codeOf, messageOf, OperatorError } from "../errors.js";
+import { MIB } from "../limits.js";
+import type { DataDirectory } from "./data-directory.js";
+import type { DiskOperation, DiskReader, DiskWriter } from "./disk.js";
+import { DamageError } from "./recovery.js";
+import { Witness } from "./witness.js";
+
+const LEVEL_OPTIONS = {
+  keyEncoding: "utf8",
+  valueEncoding: "view",
+  // Values are read only at start-up, so neither a cache nor compression would pay.
+  compression: false,
+  cacheSize: 0,
+  writeBufferSize: 8 * MIB,
+  maxFileSize: 8 * MIB,
+} as const;
+
+/** Turns what LevelDB and the file system report into damage, or into something an operator can mend. */
+function explain(error: unknown, directory: DataDirectory): Error {
+  if (error instanceof OperatorError || error instanceof DamageError) return error;
+  const cause = error instanceof Error && error.cause !== undefined ? error.cause : error;
+  if (codeOf(cause) === "LEVEL_LOCKED") {
+    return new OperatorError(
+      `another process is using ${directory.description}. Stop it, or give this node a dataDir of its own`,
+    );
+  }
+  if (codeOf(cause) === "LEVEL_CORRUPTION" || /does not exist|No such file/.test(messageOf(cause))) {
+    return new DamageError(`LevelDB reports "${messageOf(cause)}"`);
+  }
+  return new OperatorError(
+    `cannot use ${directory.description}: ${messageOf(cause)}. Check its permissions and its free space`,
+  );
+}
+
+/** The store's disk: LevelDB with every batch flushed, and the witness beside it. */
+export class LevelDisk implements DiskReader, DiskWriter {
+  private constructor(
+    private readonly directory: DataDirectory,
+    private readonly level: Level<string, Uint8Array>,
+    private readonly witness: Witness,
+    private readonly onFailure: (error: Error) => void,
+  ) {}
+
+  /** `onFailure` hears of a write that failed. Nothing may be written or acknowledged after it. */
+  static async open(directory: DataDirectory, onFailure: (error: Error) => void): Promise<LevelDisk> {
+    let level: Level<string, Uint8Array> | undefined;
+    try {
+      directory.checkFormat();
+      directory.makeFolders();
+      // A database that has gone missing must not pass for a new one.
+      level = new Level(directory.databasePath, { ...LEVEL_OPTIONS, createIfMissing: !directory.used });
+      await level.open();
+      directory.markFormat();
+      return new LevelDisk(directory, level, new Witness(directory.witnessPath), onFailure);
+    } catch (error) {
+      await level?.close();
+      throw explain(error, directory);
+    }
+  }
+
+  get witnessedSequence(): number {
+    return this.witness.sequenceAtOpen;
+  }
+
+  entries(prefix: string): AsyncIterable<readonly [string, Uint8Array]> {
+    const options = { gte: prefix, lt: `${prefix}~`, highWaterMarkBytes: MIB };
+    return this.explained(this.level.iterator(options));
+  }
+
+  keys(prefix: string): AsyncIterable<string> {
+    return this.explained(this.level.keys({ gte: prefix, lt: `${prefix}~` }));
+  }
+
+  write(operations: readonly DiskOperation[], sequence: number, onFlushed: () => void): void {
+    this.level
+      .batch(operations as DiskOperation[], { sync: true })
+      .then(() => this.witness.record(sequence))
+      .then(onFlushed, (error: unknown) => {
+        const remedy = "Free some space or replace the disk, then start the node again";
+        throw new OperatorError(
+          `cannot write to ${this.directory.description}: ${messageOf(error)}. ${remedy}`,
+        );
+      })
+      .catch(this.onFailure);
+  }
+
+  /** Waits for a write in flight. */
+  async close(): Promise<void> {
+    await this.level.close();
+    this.witness.close();
+  }
+
+  private async *explained<Item>(items: AsyncIterable<Item>): AsyncIterable<Item> {
+    try {
+      yield* items;
+    } catch (error) {
+      throw explain(error, this.directory);
+    }
+  }
+}

@@ -1,0 +1,175 @@
+import { invariant } from "../errors.js";
+import { type SnapshotChunk, writeProposal } from "../generated/peer.js";
+import { type Head, type SnapshotPointer, writeHead } from "../generated/storage.js";
+import { PURGE_RECORDS_PER_WRITE } from "../limits.js";
+import { encode } from "../protocol/protobuf.js";
+import type { DiskWrite, SnapshotReader } from "../zab/types.js";
+import { maxZxid, type Zxid } from "../zab/zxid.js";
+import type { DiskOperation, DiskWriter } from "./disk.js";
+import { chunkKey, headKey, logKey, put } from "./layout.js";
+import type { LogRecord, StoredLayout } from "./recovery.js";
+
+/** Chunks under a generation that no head points to yet. */
+type Staging = { readonly generation: number; chunkCount: number; bytes: number };
+
+/**
+ * Turns the core's writes, snapshots and purging into one series of flushed batches. One is in flight
+ * at a time, since LevelDB's thread pool could reorder two. Each ends in a new head, so a crash at
+ * any point leaves a store that opens.
+ */
+export class Store {
+  /** Bytes of log behind the snapshot. */
+  logBytes: number;
+  private head: Head;
+  private readonly recoveredHead: Head;
+  private records: LogRecord[];
+  private garbage: string[];
+  private lastGeneration: number;
+  private received: Staging | null = null;
+  private own: { readonly reader: SnapshotReader; readonly staging: Staging } | null = null;
+  private waiting: { readonly write: DiskWrite; readonly onFlushed: () => void } | null = null;
+  private busy = false;
+
+  /** `onIdle` is called after each flush; the caller then calls `flush` again when it suits. */
+  constructor(
+    private readonly disk: DiskWriter,
+    { head, records, garbage }: StoredLayout,
+    private readonly onIdle: () => void,
+  ) {
+    this.head = this.recoveredHead = head;
+    this.records = records;
+    this.garbage = garbage;
+    this.lastGeneration = head.snapshot.generation;
+    this.logBytes = records.reduce((sum, { bytes }) => sum + bytes, 0);
+  }
+
+  get snapshot(): SnapshotPointer {
+    return this.head.snapshot;
+  }
+
+  get snapshotting(): boolean {
+    return this.own !== null;
+  }
+
+  enqueue(write: DiskWrite, onFlushed: () => void): void {
+    invariant(this.waiting === null, "the core must have one write out at a time");
+    this.waiting = { write, onFlushed };
+  }
+
+  /** Writes the snapshot a chunk with each batch. Once it is whole, it replaces the log behind it. */
+  beginSnapshot(reader: SnapshotReader): void {
+    invariant(this.own === null, "one snapshot is written at a time");
+    this.own = { reader, staging: this.newStaging() };
+  }
+
+  /** Starts the next batch, if there is work and none is in flight. */
+  flush(): void {
+    const { waiting } = this;
+    if (this.busy || (waiting === null && this.own === null && this.garbage.length === 0)) return;
+    // Deletions come first in the batch, so that they cannot undo a put of the same key.
+    const operations: DiskOperation[] = this.takeGarbage();
+    if (waiting !== null) this.addWrite(waiting.write, operations);
+    this.addOwnChunk(operations);
+    operations.push({ type: "del", key: headKey(this.head.sequence) });
+    this.head = { ...this.head, sequence: this.head.sequence + 1 };
+    operations.push(put(headKey(this.head.sequence), encode(writeHead, this.head)));
+    this.waiting = null;
+    this.busy = true;
+    this.disk.write(operations, this.head.sequence, () => {
+      this.busy = false;
+      waiting?.onFlushed();
+      this.onIdle();
+    });
+  }
+
+  private takeGarbage(): DiskOperation[] {
+    // What recovery found goes all at once: a later deletion could hit a key that is in use again.
+    const count = this.head === this.recoveredHead ? this.garbage.length : PURGE_RECORDS_PER_WRITE;
+    return this.garbage.splice(-count).map((key) => ({ type: "del", key }));
+  }
+
+  private addWrite(
+    { chunks, rewind, proposals, position, committedZxid }: DiskWrite,
+    operations: DiskOperation[],
+  ): void {
+    for (const chunk of chunks) this.addReceivedChunk(chunk, operations);
+    if (rewind?.mode === "snap") this.installReceived(rewind.zxid);
+    if (rewind?.mode === "trunc") {
+      for (const key of this.dropRecords(({ previousZxid }) => previousZxid >= rewind.zxid)) {
+        operations.push({ type: "del", key });
+      }
+    }
+    for (const proposal of proposals) {
+      const content = encode(writeProposal, proposal);
+      operations.push(put(logKey(proposal.previousZxid), content));
+      this.records.push({ previousZxid: proposal.previousZxid, bytes: content.length });
+      this.logBytes += content.length;
+    }
+    this.head = { ...this.head, ...position, committedZxid: maxZxid(committedZxid, this.head.committedZxid) };
+  }
+
+  private addReceivedChunk({ index, data }: SnapshotChunk, operations: DiskOperation[]): void {
+    if (index === 0) {
+      if (this.received !== null) this.discard(this.received);
+      this.received = this.newStaging();
+    }
+    invariant(this.received?.chunkCount === index, "chunks must arrive in order");
+    this.addChunk(this.received, data, operations);
+  }
+
+  private installReceived(zxid: Zxid): void {
+    invariant(this.received !== null, "SNAP must follow its chunks");
+    if (this.own !== null) {
+      this.own.reader.close();
+      this.discard(this.own.staging);
+      this.own = null;
+    }
+    this.switchTo(this.received, zxid);
+    this.received = null;
+  }
+
+  private addOwnChunk(operations: DiskOperation[]): void {
+    if (this.own === null) return;
+    const { reader, staging } = this.own;
+    const chunk = reader.nextChunk();
+    if (chunk !== undefined) {
+      this.addChunk(staging, chunk, operations);
+      return;
+    }
+    // Every chunk was flushed by an earlier batch.
+    this.switchTo(staging, reader.zxid);
+    this.own = null;
+  }
+
+  private addChunk(staging: Staging, chunk: Uint8Array, operations: DiskOperation[]): void {
+    operations.push(put(chunkKey(staging.generation, staging.chunkCount++), chunk));
+    staging.bytes += chunk.length;
+  }
+
+  /** What the new snapshot replaces is deleted only by later batches, once this head is durable. */
+  private switchTo(staging: Staging, zxid: Zxid): void {
+    this.discard(this.head.snapshot);
+    this.garbage = this.garbage.concat(this.dropRecords(({ previousZxid }) => previousZxid < zxid));
+    this.head = {
+      ...this.head,
+      snapshot: { ...staging, zxid },
+      committedZxid: maxZxid(zxid, this.head.committedZxid),
+    };
+  }
+
+  /** Returns their keys. */
+  private dropRecords(isDropped: (record: LogRecord) => boolean): string[] {
+    const dropped = this.records.filter(isDropped);
+    this.records = this.records.filter((record) => !isDropped(record));
+    for (const { bytes } of dropped) this.logBytes -= bytes;
+    return dropped.map(({ previousZxid }) => logKey(previousZxid));
+  }
+
+  private discard({ generation, chunkCount }: Staging): void {
+    for (let index = 0; index < chunkCount; index++) this.garbage.push(chunkKey(generation, index));
+  }
+
+  private newStaging(): Staging {
+    return { generation: ++this.lastGeneration, chunkCount: 0, bytes: 0 };
+  }
+}
