@@ -68,6 +68,8 @@ export const CREDENTIAL_BYTES_MAX = 4 * KIB;
 export const CONNECTION_WATCH_BYTES_MAX = 128 * MIB;
 /** Streams of one connection. A further one fails with limitReached. */
 export const CONNECTION_STREAMS_MAX = 1024;
+/** A stream on a longer path fails with badArguments. */
+export const STREAM_PATH_LENGTH_MAX = 64 * KIB;
 /** Streams of one connection that send the present state at once. Further ones wait. */
 export const CONNECTION_IMAGES_MAX = 4;
 /** A stream's page ends with the transaction that takes it past this size. */
@@ -81,8 +83,20 @@ export const CHILDREN_PAGE_MAX = 10_000;
 export const CHILDREN_PAGE_BYTES = MIB;
 /** Data and names in the reply to one multiRead. Lookups past it fail with tooLarge. */
 export const MULTI_READ_BYTES_MAX = 16 * MIB;
-/** The share of the JavaScript heap that the state may fill. Then growth fails with limitReached. */
-export const STATE_HEAP_SHARE = 0.6;
+/** The share of the heap that the state may fill; SNAP needs room for two. Then growth fails with limitReached. */
+export const STATE_HEAP_SHARE = 0.4;
+/** Containers and TTL nodes that the leader examines in one tick. The rest wait for the next. */
+export const SWEEP_NODES_PER_TICK = 10_000;
+/** Sessions that the leader expires in one tick. The rest wait for the next. */
+export const EXPIRIES_PER_TICK = 2000;
+/** Digests of recent proposals kept for comparing. A peer further behind does the comparing itself. */
+export const DIGESTS_KEPT = 1024;
+/** Changes of role kept for operators. The oldest is dropped. */
+export const NOTICES_KEPT = 100;
+/** One log line for each kind of refusal in this time. The rest are only counted. */
+export const REFUSAL_LOG_INTERVAL_MS = 5000;
+/** A closed connection whose last output is still unread by then is reset. */
+export const LINGER_MS = 5000;
 /** Recent ACLs kept so that nodes can share them. Then the cache starts afresh. */
 export const ACL_CACHE_BYTES_MAX = 4 * MIB;
 /** Subtrees whose size is tracked for quotas. Then each is counted afresh when next needed. */

@@ -59,6 +59,7 @@ export class Store {
   /** Writes the snapshot a chunk with each batch. Once it is whole, it replaces the log behind it. */
   beginSnapshot(reader: SnapshotReader): void {
     invariant(this.own === null, "one snapshot is written at a time");
+    invariant(reader.zxid > this.head.snapshot.zxid, "a snapshot must be newer than the last");
     this.own = { reader, staging: this.newStaging() };
   }
 

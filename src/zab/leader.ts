@@ -29,12 +29,6 @@ export class Leader implements RoleState {
     return this.discovery.established && this.context.history.appliedZxid >= this.discovery.start.lastZxid;
   }
 
-  /** Whether all that was submitted is committed. */
-  get drained(): boolean {
-    const { committedZxid, log } = this.context.history;
-    return this.waiting.length === 0 && committedZxid === log.lastZxid;
-  }
-
   /** The log after this zxid is still needed by a learner. */
   get neededAfterZxid(): Zxid {
     const readers = this.feeds.filter((feed) => feed.readsLog);

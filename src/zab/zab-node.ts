@@ -66,11 +66,6 @@ export class ZabNode {
     return this.context.nowMs;
   }
 
-  /** False on a leader that has uncommitted work. */
-  get drained(): boolean {
-    return !(this.state instanceof Leader) || this.state.drained;
-  }
-
   /** What a linked peer of this cluster last said. */
   statusOf(peerId: number): Status | null {
     return this.context.peers.get(peerId)?.status ?? null;

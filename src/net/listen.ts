@@ -1,0 +1,39 @@
+import type { Server } from "node:net";
+import type { ListenAddress } from "../config/server-config.js";
+import { codeOf, messageOf, OperatorError } from "../errors.js";
+
+/** Listens, or says why not. `purpose` and `setting` name the port for the operator. */
+export async function listen(
+  server: Server,
+  { host, port }: ListenAddress,
+  purpose: string,
+  setting: string,
+): Promise<void> {
+  try {
+    await new Promise<void>((resolve, reject) => {
+      server.once("error", reject);
+      server.listen({ port, backlog: 4096, ...(host === null ? {} : { host }) }, () => {
+        server.off("error", reject);
+        resolve();
+      });
+    });
+  } catch (error) {
+    const where = `cannot listen for ${purpose} on ${host === null ? `port ${port}` : `${host} port ${port}`}`;
+    const explanations: Record<string, string> = {
+      EADDRINUSE: `the port is in use. Stop what holds it, or change ${setting}`,
+      EADDRNOTAVAIL: `that is not an address of this machine. Check ${setting}`,
+      EACCES: `permission is denied. Choose a port above 1023 in ${setting}`,
+    };
+    const explanation = explanations[String(codeOf(error))] ?? `${messageOf(error)}. Check ${setting}`;
+    throw new OperatorError(`${where}: ${explanation}`, { cause: error });
+  }
+}
+
+export function isWildcard(host: string): boolean {
+  return host === "0.0.0.0" || /^[0:]*::[0:]*$|^(0+:){7}0+$/.test(host);
+}
+
+/** A socket's address as ACLs and limits see it: without an IPv4-mapped prefix or a zone. */
+export function plainAddress(address: string | undefined): string {
+  return (address ?? "").replace(/^::ffff:(?=\d+\.)|%.*$/g, "");
+}
