@@ -1,7 +1,7 @@
 /** The words that list connections, sessions and watches. */
+
 import { FOUR_LETTER_WATCHES_MAX } from "../../limits.js";
 import type { ConnectionReport, NodeReport, WatchReport } from "../../server/report.js";
-import { hostAndPort } from "../zookeeper/config-text.js";
 import { hex, printable } from "./format.js";
 
 /** ZooKeeper's abbreviations, where they are not just the first four letters. */
@@ -29,7 +29,8 @@ export function connectionLine({ address, port, traffic, session }: ConnectionRe
       `maxlat=${Math.round(traffic.latencyMaxMs)}`,
     );
   }
-  return ` /${hostAndPort(address, port)}[${session === null ? 0 : 1}](${fields.join(",")})`;
+  // zktop cannot parse an IPv6 address in brackets.
+  return ` /${address}:${port}[${session === null ? 0 : 1}](${fields.join(",")})`;
 }
 
 export function* cons(report: NodeReport): Iterable<string> {

@@ -15,8 +15,6 @@ export class ZooKeeperCodec implements ClientCodec<ZooKeeperCall> {
   readonly protocol = "zookeeper";
   /** Older clients omit the handshake's last byte, and some of them reject a reply that has it. */
   private knowsReadOnly = false;
-  private broughtSessionId = 0n;
-  private broughtPassword: Uint8Array = NO_PASSWORD;
 
   decodeConnect(frame: Buffer): Connect {
     const input = new JuteReader(frame);
@@ -24,11 +22,8 @@ export class ZooKeeperCodec implements ClientCodec<ZooKeeperCall> {
     const lastZxid = input.int64();
     const timeoutMs = input.int32();
     const sessionId = input.int64();
-    // A copy, so that the connection does not pin the chunk it came in.
-    const password = Uint8Array.from(input.bytes() ?? []);
+    const password = input.bytes() ?? NO_PASSWORD;
     this.knowsReadOnly = input.remainingBytes > 0;
-    this.broughtSessionId = sessionId;
-    if (sessionId !== 0n && password.length === PASSWORD_BYTES) this.broughtPassword = password;
     return {
       protocolVersion,
       sessionId,
@@ -52,12 +47,9 @@ export class ZooKeeperCodec implements ClientCodec<ZooKeeperCall> {
       output.int64(0n);
       output.frame(NO_PASSWORD);
     } else {
-      // A read-only server has no session to name. Clients store whatever comes, so they get back
-      // what they brought: with zero they would later open a new session and believe it the old one.
-      const sessionless = reply.sessionId === 0n;
       output.int32(reply.timeoutMs);
-      output.int64(sessionless ? this.broughtSessionId : reply.sessionId);
-      output.frame(sessionless ? this.broughtPassword : reply.password);
+      output.int64(reply.sessionId);
+      output.frame(reply.password);
     }
     if (this.knowsReadOnly) output.byte(reply.kind === "connected" && reply.readOnly ? 1 : 0);
     output.endFrame(start);

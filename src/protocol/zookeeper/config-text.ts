@@ -1,14 +1,7 @@
 /** The data of /zookeeper/config. */
 import { hostname } from "node:os";
+import { formatAddress, isWildcard } from "../../config/addresses.js";
 import type { Member } from "../../config/server-config.js";
-
-function isWildcard(host: string): boolean {
-  return /^[0.:]+$/.test(host);
-}
-
-export function hostAndPort(host: string, port: number): string {
-  return host.includes(":") ? `[${host}]:${port}` : `${host}:${port}`;
-}
 
 /**
  * Curator replaces its connection string with the client addresses in this text, taking the member's
@@ -19,10 +12,10 @@ export function configNodeText(members: readonly Member[]): string {
   if (members.length === 0) return "";
   const hostsAreKnown = members.every((member) => !isWildcard(member.host));
   const lines = members.map(({ id, host, peerPort, electionPort, role, clientAddress }) => {
-    const peer = hostAndPort(isWildcard(host) ? hostname() : host, peerPort);
+    const peer = formatAddress(isWildcard(host) ? hostname() : host, peerPort);
     const client =
       hostsAreKnown && clientAddress !== null
-        ? `;${hostAndPort(clientAddress.host, clientAddress.port)}`
+        ? `;${formatAddress(clientAddress.host, clientAddress.port)}`
         : "";
     return `server.${id}=${peer}:${electionPort}:${role === "voter" ? "participant" : "observer"}${client}\n`;
   });
