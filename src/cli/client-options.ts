@@ -1,0 +1,90 @@
+/** What every command that talks to a cluster shares: its options, and a session that is always closed. */
+import { type Command, Option } from "commander";
+import type { Client } from "../client/client.js";
+import type { ErrorCode, ZabkeeperError } from "../client/errors.js";
+import { DEFAULT_SERVERS } from "../client/servers.js";
+import type { ConnectOptions } from "../client/types.js";
+import { OperatorError } from "../errors.js";
+import { duration } from "./arguments.js";
+
+const CONNECT_TIMEOUT_MS = 5000;
+
+export interface ClientOptions {
+  readonly server: string;
+  readonly json?: true;
+  readonly auth?: readonly string[];
+  readonly connectTimeout: number;
+}
+
+export function serverOption(): Option {
+  return new Option("-s, --server <hosts>", "host:port[,host:port…][/chroot]")
+    .env("ZABKEEPER_SERVER")
+    .default(DEFAULT_SERVERS, DEFAULT_SERVERS);
+}
+
+/** Call it after the command's own options, which then come first in the help. */
+export function addClientOptions(command: Command): Command {
+  const options = [
+    serverOption(),
+    new Option("--auth <user:password>", "a digest identity; may be repeated")
+      .env("ZABKEEPER_AUTH")
+      .argParser((text, earlier: string[] = []) => [...earlier, text]),
+    new Option("--connect-timeout <time>", "give up after this long without a server")
+      .argParser(duration)
+      .default(CONNECT_TIMEOUT_MS, "5s"),
+    new Option("--json", "print JSON"),
+  ];
+  for (const option of options) command.addOption(option.helpGroup("Client options:"));
+  return command;
+}
+
+/** For a command that stays until it is interrupted: it waits out an outage of any length. */
+export const STAYING: ConnectOptions = { reconnectTimeoutMs: undefined };
+
+/** The caller closes the client. Prefer `withClient`. */
+export async function openClient(options: ClientOptions, overrides: ConnectOptions = {}): Promise<Client> {
+  const { connect } = await import("../client/connect.js");
+  return connect(options.server, {
+    auth: options.auth,
+    connectTimeoutMs: options.connectTimeout,
+    reconnectTimeoutMs: options.connectTimeout,
+    ...overrides,
+  });
+}
+
+/**
+ * Runs the work in a session of its own, and adds the remedy to a refusal.
+ * Opening a session is a write, so the work sees every write that finished before.
+ */
+export async function withClient<Value>(
+  options: ClientOptions,
+  work: (client: Client) => Promise<Value>,
+  overrides: ConnectOptions = {},
+): Promise<Value> {
+  let client: Client | undefined;
+  try {
+    client = await openClient(options, overrides);
+    return await work(client);
+  } catch (error) {
+    throw withRemedy(error);
+  } finally {
+    await client?.close();
+  }
+}
+
+export type Remedies = Readonly<Partial<Record<ErrorCode, string>>>;
+
+const REMEDIES: Remedies = {
+  unreachable: "Name the servers with --server, or start some with `zabkeeper cluster start`.",
+  noAuth: "Give an identity that the ACL names with --auth user:password.",
+  authRequired: "Give an identity with --auth user:password.",
+  authFailed: "Check the user and the password.",
+  sessionExpired: "The cluster was out of reach for too long; run the command again.",
+};
+
+/** A refusal as one line with its remedy. Any other error comes back as it is. */
+export function withRemedy(error: unknown, remedies: Remedies = REMEDIES): unknown {
+  if (!(error instanceof Error) || error.name !== "ZabkeeperError") return error;
+  const remedy = remedies[(error as ZabkeeperError).code];
+  return remedy ? new OperatorError(`${error.message}. ${remedy}`, { cause: error }) : error;
+}
