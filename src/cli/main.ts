@@ -2,9 +2,11 @@
 /** Each command group only declares itself here, and imports its work when it runs. */
 import { Command } from "commander";
 import { VERSION } from "../version.js";
+import { addClusterCommand } from "./cluster-command.js";
 import { addConfigCommand } from "./config-command.js";
 import { examples } from "./help.js";
 import { exitWithFailure, guardOutput } from "./output.js";
+import { addServerCommand } from "./server-command.js";
 
 guardOutput();
 process.on("uncaughtException", exitWithFailure);
@@ -23,5 +25,8 @@ const program = new Command("zabkeeper")
   );
 
 addConfigCommand(program);
+
+addServerCommand(program);
+addClusterCommand(program);
 
 await program.parseAsync().catch(exitWithFailure);

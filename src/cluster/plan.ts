@@ -116,7 +116,8 @@ function clientPortsOf(
 }
 
 function settingsOf(options: LaunchOptions, file: Ensemble | null): Map<string, string> {
-  const settings = new Map(file?.settings);
+  // A local cluster is for trying things, TTL nodes among them.
+  const settings = new Map([["extendedTypesEnabled", "true"], ...(file?.settings ?? [])]);
   for (const [written, value] of Object.entries(options.settings ?? {})) {
     const key = written.replace(/^zookeeper\./, "");
     if (LAUNCHER_KEYS.test(key)) {

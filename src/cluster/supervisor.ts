@@ -10,6 +10,8 @@ import type { NodeState } from "./types.js";
 export interface Started {
   readonly dir: string;
   readonly connectString: string;
+  /** The first node's HTTP port. */
+  readonly adminPort: number | null;
   readonly nodes: readonly NodeState[];
 }
 
@@ -47,6 +49,7 @@ export async function supervise(
   await onlooker.started({
     dir: cluster.dir,
     connectString: cluster.connectString,
+    adminPort: cluster.nodes[0]?.adminPort ?? null,
     nodes: await cluster.status(),
   });
   await stopping;

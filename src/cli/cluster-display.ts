@@ -1,0 +1,41 @@
+/** How the cluster commands show nodes, and the commands to type next. */
+import { formatGroups } from "../cluster/states.js";
+import type { NodeState } from "../cluster/types.js";
+import { printable } from "../config/messages.js";
+import { DIR_DEFAULT } from "./cluster-command.js";
+
+export function statusTable(states: readonly NodeState[]): string {
+  const heading = ["NODE", "ROLE", "PORT", "EPOCH", "ZXID", "LAG", "PID"];
+  const rows = states.map(({ id, role, clientPort, epoch, zxid, lag, pid }) =>
+    [id, role, clientPort, epoch, zxid, lag, pid].map((cell) => String(cell ?? "-")),
+  );
+  const table = [heading, ...rows];
+  const widths = heading.map((_, column) => Math.max(...table.map((row) => row[column]?.length ?? 0)));
+  const lines = table.map((row) =>
+    row
+      .map((cell, column) => cell.padEnd(widths[column] ?? 0))
+      .join("  ")
+      .trimEnd(),
+  );
+  const notes = states.flatMap(({ id, problem }) => (problem ? `Node ${id}: ${printable(problem)}` : []));
+  const groups = groupsOf(states);
+  if (groups.length > 1) notes.unshift(`Partitioned: ${formatGroups(groups)}`);
+  return [...lines, ...(notes.length > 0 ? ["", ...notes] : [])].join("\n");
+}
+
+function groupsOf(states: readonly NodeState[]): number[][] {
+  const ids = states.map(({ id }) => id);
+  const sides = states.map(({ cutOffFrom }) => ids.filter((id) => !cutOffFrom.includes(id)));
+  return sides.filter((side, index) => side[0] === ids[index]);
+}
+
+/** A cluster command that can be pasted into a shell. */
+export function commandLine(words: string, dir: string): string {
+  const quoted = /^[\w./-]+$/.test(dir) ? dir : `'${dir.replaceAll("'", "'\\''")}'`;
+  return `${programName()} cluster ${words}${dir === DIR_DEFAULT ? "" : ` --dir ${printable(quoted)}`}`;
+}
+
+/** After `npm start` or npx, the program is not on the user's PATH. */
+export function programName(): string {
+  return process.env.npm_command === undefined ? "zabkeeper" : "npx zabkeeper";
+}
