@@ -46,6 +46,8 @@ export class Context {
   nowMs = 0;
   /** The node does not stand for election before then. */
   sitsOutUntilMs = 0;
+  /** When it last failed to establish an epoch. */
+  failedAtMs = Number.NEGATIVE_INFINITY;
 
   constructor(
     readonly settings: ZabSettings,

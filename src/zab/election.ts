@@ -64,6 +64,8 @@ export class Election implements RoleState {
     if (this.candidate) candidates.push({ id, status: own });
     this.vote = this.mayVote ? (best(candidates)?.id ?? null) : null;
 
+    // Votes still in flight answer the failed attempt. Winning on them could repeat it for ever.
+    if (context.nowMs < context.failedAtMs + context.settings.heartbeatMs) return;
     const votes = voters.filter(({ status }) => status.leaderId === id).length;
     if (this.vote === id && context.isQuorumWith(votes) && this.hasWaitedForBetter(votes)) this.winnerId = id;
   }

@@ -116,6 +116,7 @@ export class Leader implements RoleState {
 
   close(): void {
     for (const feed of this.feeds) feed.close();
+    if (!this.discovery.established) this.context.failedAtMs = this.context.nowMs;
   }
 
   private admit(id: number, info: FollowerInfo): void {

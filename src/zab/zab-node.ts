@@ -179,6 +179,8 @@ export class ZabNode {
       if (state.endReason !== null) {
         if (state instanceof Leader) state.close();
         this.state = new Election(context);
+        // Before peers hear of it, or they would withdraw their votes and cast them again.
+        this.state.advance();
         context.notice({ event: "looking", reason: state.endReason });
       } else if (state instanceof Election && state.winnerId === context.settings.id) {
         this.state = new Leader(context);
