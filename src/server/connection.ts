@@ -28,6 +28,8 @@ export interface Grant {
   readonly attachment: number;
   readonly timeoutMs: number;
   readonly readOnly: boolean;
+  /** The number of the session's latest write on its earlier connections. */
+  readonly lastNumber: number;
 }
 
 /** A request that waits for its turn, or for the log. */
@@ -200,7 +202,7 @@ export class Connection implements Conversation {
   }
 
   /** The result of a request that changes the identities or is refused outright; otherwise null. */
-  private settleOnArrival({ request }: DecodedCall): Result | null {
+  private settleOnArrival({ request, number }: DecodedCall): Result | null {
     const { authentication } = this;
     if (request.kind === "failure") return request;
     if (request.kind === "authenticate" || request.kind === "sasl") {
@@ -216,7 +218,9 @@ export class Connection implements Conversation {
     if (!isWrite(request)) return null;
     if (this.grant.readOnly)
       return failure("notReadOnly", "this server has no quorum, and only answers reads");
-    return refuseWrite(this.services, request);
+    // A write that is sent again may have taken effect, so only the log can answer it.
+    const repeated = number !== 0 && number <= this.grant.lastNumber;
+    return repeated ? null : refuseWrite(this.services, request);
   }
 
   /** Up to the next write, which leaves that write first in the queue for when it is applied. */

@@ -108,7 +108,7 @@ export class Handshake implements Conversation {
   private grantSession(sessionId: bigint): void {
     const session = this.services.replica.state.sessions.get(sessionId) as Session;
     const { attachment, timeoutMs, password, lastNumber } = session;
-    this.grant({ sessionId, attachment, timeoutMs, readOnly: false }, sessionId, password, lastNumber);
+    this.grant({ sessionId, attachment, timeoutMs, readOnly: false, lastNumber }, sessionId, password);
   }
 
   /** No session stands behind it. ZooKeeper's clients take a changed or zero id for expiry, so they get one. */
@@ -117,10 +117,10 @@ export class Handshake implements Conversation {
       this.codec === nativeCodec ? 0n : connect.sessionId || this.services.clients.newSessionId();
     const password =
       connect.password.length === PASSWORD_BYTES ? connect.password : Buffer.alloc(PASSWORD_BYTES);
-    this.grant({ sessionId: 0n, attachment: 0, timeoutMs, readOnly: true }, shownId, password, 0);
+    this.grant({ sessionId: 0n, attachment: 0, timeoutMs, readOnly: true, lastNumber: 0 }, shownId, password);
   }
 
-  private grant(grant: Grant, sessionId: bigint, password: Uint8Array, lastNumber: number): void {
+  private grant(grant: Grant, sessionId: bigint, password: Uint8Array): void {
     const { services, channel } = this;
     const codec = this.codec as ClientCodec;
     const frameBytesMax =
@@ -136,7 +136,7 @@ export class Handshake implements Conversation {
       readOnly: grant.readOnly,
       frameBytesMax,
       resultWindow: RESULT_WINDOW,
-      lastNumber,
+      lastNumber: grant.lastNumber,
     });
     channel.input.frameBytesMax = frameBytesMax;
     const connection = new Connection(services, channel, codec, grant);

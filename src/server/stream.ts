@@ -3,6 +3,7 @@ import { STREAM_PAGE_BYTES } from "../limits.js";
 import { type Principal, permits, READ } from "../state/acl.js";
 import { childPath, isWithin } from "../state/path.js";
 import type { State } from "../state/state.js";
+import type { Change } from "../state/tree.js";
 import type { TreeImage } from "../state/tree-image.js";
 import { loadData } from "../state/znode.js";
 import type { Zxid } from "../zab/zxid.js";
@@ -16,6 +17,16 @@ export interface StreamHolder {
   /** Whether it has so much unread output that pages should wait. */
   readonly backlogged: boolean;
   push(page: StreamPage): void;
+}
+
+/** To a reader, a node comes and goes with the permission to read it. */
+function asSeenBy(
+  reader: Principal,
+  { type, path, zxid, data, stat, acl, formerAcl }: Change,
+): NodeChange | null {
+  const [before, after] = [permits(formerAcl ?? acl, READ, reader), permits(acl, READ, reader)];
+  if (after) return { type: before ? type : "created", path, zxid, data: loadData(data), stat };
+  return before ? { type: "deleted", path, zxid, data: null, stat } : null;
 }
 
 /** One client's place in the changes of a node or a subtree. It holds no changes of its own. */
@@ -79,13 +90,13 @@ export class Stream {
     const changes: NodeChange[] = [];
     let bytes = 0;
     for (const change of this.caughtUp ? [] : history.after(this.afterZxid as Zxid)) {
-      const { type, path, zxid, data, stat, acl } = change;
+      const { path, zxid } = change;
       if (bytes >= STREAM_PAGE_BYTES && zxid !== this.afterZxid)
         return this.page(changes, this.afterZxid, false);
       this.afterZxid = zxid;
-      if (!(recursive ? isWithin(path, top) : path === top) || !permits(acl, READ, this.holder.sender))
-        continue;
-      changes.push({ type, path, zxid, data: loadData(data), stat });
+      const seen = (recursive ? isWithin(path, top) : path === top) && asSeenBy(this.holder.sender, change);
+      if (!seen) continue;
+      changes.push(seen);
       bytes += CHANGE_OVERHEAD_BYTES + changeBytes(change);
     }
     this.afterZxid = state.zxid;

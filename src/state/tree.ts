@@ -20,6 +20,8 @@ export interface Change {
   readonly acl: Acl;
   /** Null unless the parent's children changed. */
   readonly parentAcl: Acl | null;
+  /** Null unless the ACL changed. */
+  readonly formerAcl: Acl | null;
 }
 
 /** A wrapped version skips -1, which matches anything. */
@@ -85,11 +87,12 @@ export class Tree {
 
   setAcl(path: string, node: Znode, acl: Acl, zxid: Zxid): Change {
     this.beginEdit(path, node);
+    const formerAcl = node.acl;
     node.aversion = nextVersion(node.aversion);
     node.acl = acl;
     node.store(loadData(node.data));
     this.index.count(path, node, 1);
-    return this.record("aclChanged", path, node, zxid, null);
+    return this.record("aclChanged", path, node, zxid, null, formerAcl);
   }
 
   /** Takes back all that `steps` did if its result is a failure. Calls may nest. */
@@ -155,8 +158,24 @@ export class Tree {
     };
   }
 
-  private record(type: Change["type"], path: string, node: Znode, zxid: Zxid, parentAcl: Acl | null): Change {
-    const change = { type, path, zxid, data: node.data, stat: node.stat(), acl: node.acl, parentAcl };
+  private record(
+    type: Change["type"],
+    path: string,
+    node: Znode,
+    zxid: Zxid,
+    parentAcl: Acl | null,
+    formerAcl: Acl | null = null,
+  ): Change {
+    const change = {
+      type,
+      path,
+      zxid,
+      data: node.data,
+      stat: node.stat(),
+      acl: node.acl,
+      parentAcl,
+      formerAcl,
+    };
     this.changes.push(change);
     return change;
   }

@@ -1,0 +1,55 @@
+import { mkdtempSync, readdirSync, rmSync, statSync, writeFileSync } from "node:fs";
+import { tmpdir } from "node:os";
+import { join } from "node:path";
+import { expect, onTestFinished, test } from "vitest";
+import { DataDirectory } from "../../src/storage/data-directory.js";
+import { LevelDisk } from "../../src/storage/level-disk.js";
+import { DamageError } from "../../src/storage/recovery.js";
+
+function scratch() {
+  const home = mkdtempSync(join(tmpdir(), "zabkeeper-disk-"));
+  onTestFinished(() => rmSync(home, { recursive: true }));
+  const directory = new DataDirectory({ dataDir: join(home, "data"), dataLogDir: join(home, "log") });
+  return { home, directory, open: () => LevelDisk.open(directory, expect.unreachable) };
+}
+
+test("a write and its witness are there at the next start, in private folders", async () => {
+  const { home, open } = scratch();
+  const first = await open();
+  await new Promise<void>((resolve) =>
+    first.write([{ type: "put", key: "l/1", value: Buffer.from("x") }], 41, resolve),
+  );
+  await first.close();
+  const second = await open();
+  const entries = [];
+  for await (const [key, value] of second.entries("l/")) entries.push([key, [...value]]);
+  await second.close();
+  expect([entries, second.witnessedSequence]).toEqual([[["l/1", [120]]], 41]);
+  for (const folder of ["data", "log"])
+    expect(statSync(join(home, folder, "zabkeeper")).mode & 0o777).toBe(0o700);
+});
+
+test("a second opener is refused", async () => {
+  const { open } = scratch();
+  const first = await open();
+  await expect(open()).rejects.toThrow(/another process is using .*give this node a dataDir of its own/);
+  await first.close();
+});
+
+test("a newer format is refused, and nothing in it is touched", async () => {
+  const { home, directory, open } = scratch();
+  await (await open()).close();
+  writeFileSync(join(home, "data/zabkeeper/format"), "2\n");
+  const before = readdirSync(directory.databasePath);
+  await expect(open()).rejects.toThrow(
+    /has format 2, and this release reads up to format 1. Run a newer zabkeeper/,
+  );
+  expect(readdirSync(directory.databasePath)).toEqual(before);
+});
+
+test("a log directory that has gone missing is damage, not a fresh start", async () => {
+  const { home, open } = scratch();
+  await (await open()).close();
+  rmSync(join(home, "log"), { recursive: true });
+  await expect(open()).rejects.toThrow(DamageError);
+});
