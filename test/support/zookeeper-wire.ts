@@ -1,6 +1,7 @@
 /** ZooKeeper's protocol byte by byte. It shares no code with the server, so it can catch its mistakes. */
 import { once } from "node:events";
 import { connect, type Socket } from "node:net";
+import { onTestFinished } from "vitest";
 
 export const int = (value: number) => {
   const bytes = Buffer.alloc(4);
@@ -147,6 +148,13 @@ export class Wire {
         this.ended = true;
         this.wake();
       });
+    onTestFinished(() => this.drop());
+  }
+
+  static async open(port: number, options: Parameters<typeof handshake>[0] = {}) {
+    const wire = new Wire(port);
+    if (!(await wire.greet(options))) throw new Error("the server refused the connection");
+    return wire;
   }
 
   /** False where the server closes with no reply. */

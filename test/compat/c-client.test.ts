@@ -1,0 +1,9 @@
+import { expect, test } from "vitest";
+import { clusterForTest, program, runAcrossLeaderKill, succeed, temporaryDirectory } from "./support.js";
+
+test("the C client works, and keeps its session, identity and watches across a leader kill", async () => {
+  const binary = `${temporaryDirectory()}/client`;
+  await succeed(["gcc", program("client.c"), "-o", binary, "-lzookeeper_mt", "-pthread"]);
+  const cluster = await clusterForTest({ settings: { extendedTypesEnabled: true } });
+  expect((await runAcrossLeaderKill(cluster, [binary])).at(-1)).toBe("done");
+});
