@@ -44,7 +44,7 @@ function firstIndexAfter(sorted: readonly string[], name: string): number {
   return low;
 }
 
-function listChildren(node: Znode, { after, limit }: ListChildren): Result {
+function listChildren(node: Znode, stat: Stat, { after, limit }: ListChildren): Result {
   const { family } = node;
   if (family !== null) family.sortedNames ??= [...family.children.keys()].sort();
   const sorted = family?.sortedNames ?? [];
@@ -56,7 +56,7 @@ function listChildren(node: Znode, { after, limit }: ListChildren): Result {
     bytes += name.length;
     if (bytes >= CHILDREN_PAGE_BYTES) break;
   }
-  return { kind: "children", names, stat: node.stat(), more: start + names.length < sorted.length };
+  return { kind: "children", names, stat, more: start + names.length < sorted.length };
 }
 
 function multiRead(context: ReadContext, { lookups }: MultiRead, sender: Sender): Result {
@@ -100,28 +100,27 @@ export function read(context: ReadContext, request: Read, sender: Sender): Resul
   if (request.kind === "exists" && path.includes("\0")) return failure("badArguments", "a path has no NUL");
   const node = readable(tree, path, request.kind === "getAcl" ? READ | ADMIN : READ, sender);
   if (!(node instanceof Znode)) return node;
+  const computed = computedData(context, path);
   switch (request.kind) {
     case "exists":
-      return { kind: "nodeStat", stat: statOf(node, computedData(context, path)) };
-    case "getData": {
-      const computed = computedData(context, path);
+      return { kind: "nodeStat", stat: statOf(node, computed) };
+    case "getData":
       return { kind: "nodeData", data: computed ?? loadData(node.data), stat: statOf(node, computed) };
-    }
     case "getChildren":
       return {
         kind: "children",
         names: [...(node.family?.children.keys() ?? [])],
-        stat: node.stat(),
+        stat: statOf(node, computed),
         more: false,
       };
     case "listChildren":
-      return listChildren(node, request);
+      return listChildren(node, statOf(node, computed), request);
     case "getAcl": {
       const { entries } = node.acl;
       return {
         kind: "nodeAcl",
         acl: permits(node.acl, ADMIN, sender) ? entries : withoutHashes(entries),
-        stat: node.stat(),
+        stat: statOf(node, computed),
       };
     }
     case "countDescendants": {

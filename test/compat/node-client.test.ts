@@ -23,7 +23,7 @@ test("node-zookeeper-client has its calls, under a chroot", async () => {
   await commit(
     client.transaction().create("/a").setData("/a", Buffer.from("x"), 0).check("/a", 1).remove("/config"),
   );
-  await expect(commit(client.transaction().create("/b").check("/a", 0))).rejects.toMatchObject({
+  await expect(commit(client.transaction().create("/b").check("/a", 7))).rejects.toMatchObject({
     code: Exception.BAD_VERSION,
   });
   expect(await call("getChildren", "/")).toEqual(["a"]);

@@ -4,7 +4,7 @@ import { fourLetters, Wire } from "../support/zookeeper-wire.js";
 import { clusterForTest, jaasFile, PYTHON, start, succeed } from "./support.js";
 
 function startZkCli(args: string[], jvmFlags = "") {
-  const command = ["/usr/share/zookeeper/bin/zkCli.sh", "-waitforconnection", ...args];
+  const command = ["/usr/share/zookeeper/bin/zkCli.sh", ...args];
   return start(command, { env: { ...process.env, CLIENT_JVMFLAGS: jvmFlags } });
 }
 

@@ -23,7 +23,12 @@ const portOf = (id: number) => cluster.node(id).clientPort;
 
 beforeAll(async () => {
   cluster = await startCluster({
-    settings: { tickTime: 100, maxSessionTimeout: 20_000, "readonlymode.enabled": true },
+    settings: {
+      tickTime: 100,
+      extendedTypesEnabled: false,
+      maxSessionTimeout: 20_000,
+      "readonlymode.enabled": true,
+    },
   });
 });
 afterAll(() => cluster?.stop());
@@ -113,7 +118,7 @@ describe("bad frames", () => {
     expect(await next.code(op.exists("/after"))).toBe(-101);
   });
 
-  test("requests may follow the handshake at once, and TTLs are off by default", async () => {
+  test("requests may follow the handshake at once, and TTLs can be off", async () => {
     const wire = new Wire(portOf(1));
     const ttl = op.create("/ttl", { opcode: 21, flags: 5, ttl: 0 });
     wire.write(join(buf(handshake()), buf(request(0, ttl)), buf(request(5, op.ping))));
