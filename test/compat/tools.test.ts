@@ -126,7 +126,7 @@ test("zkCli keeps its session across a leader kill, and reads in read-only mode"
   const { address, clientPort } = cluster.node(last);
   await expect.poll(() => fourLetters(clientPort, "isro")).toBe("ro");
   const printed = await zkCli(["-r", "-server", address], ["get /mine", "set /mine lost"]);
-  expectLines(printed, ["kept", "KeeperErrorCode = Not a read-only call for /mine"]);
+  expectLines(printed, ["kept", "Not a read-only call: /mine"]);
   child.stdin.end();
 });
 
