@@ -60,12 +60,15 @@ export const NODE_PENDING_BYTES_MAX = 16 * MIB;
 export const CONNECTION_BACKLOG_BYTES = MIB;
 /** Unread output, such as events, that could not wait. Past it the connection is closed. */
 export const CONNECTION_BACKLOG_BYTES_MAX = 64 * MIB;
+/** Unread output of all connections that are behind. Past it the one furthest behind is closed. */
+export const NODE_BACKLOG_BYTES_MAX = 512 * MIB;
 /** Identities of one connection. A further one fails with authFailed. */
 export const CONNECTION_IDENTITIES_MAX = 32;
 /** A longer credential or SASL token fails with authFailed. */
 export const CREDENTIAL_BYTES_MAX = 4 * KIB;
-/** Memory that one connection's watches may take, about 500,000 of them. Then limitReached. */
-export const CONNECTION_WATCH_BYTES_MAX = 128 * MIB;
+/** The shares of the heap that one connection's watches, and all watches, may take. Then limitReached. */
+export const CONNECTION_WATCH_HEAP_SHARE = 0.05;
+export const NODE_WATCH_HEAP_SHARE = 0.2;
 /** Streams of one connection. A further one fails with limitReached. */
 export const CONNECTION_STREAMS_MAX = 1024;
 /** A stream on a longer path fails with badArguments. */

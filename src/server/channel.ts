@@ -32,8 +32,12 @@ export class Channel implements SocketListener {
     this.conversation = new Handshake(services, this);
   }
 
+  get unreadBytes(): number {
+    return this.output.length + this.socket.unsentBytes;
+  }
+
   get backlogged(): boolean {
-    return this.output.length + this.socket.unsentBytes >= CONNECTION_BACKLOG_BYTES;
+    return this.unreadBytes >= CONNECTION_BACKLOG_BYTES;
   }
 
   onData(chunk: Buffer): void {
@@ -65,6 +69,9 @@ export class Channel implements SocketListener {
     this.paused = pause;
     if (pause) this.socket.pause();
     else this.socket.resume();
+    if (pause && this.services.clients.mode === "serving") {
+      this.services.telemetry.refuse("backPressure", { address: this.socket.address });
+    }
   }
 
   /** Call it after writing to `output`, which then goes out at the end of the turn. */
@@ -73,8 +80,7 @@ export class Channel implements SocketListener {
       this.hasOutput = true;
       this.services.clients.noteOutput(this);
     }
-    if (this.output.length + this.socket.unsentBytes > CONNECTION_BACKLOG_BYTES_MAX)
-      this.refuse("unreadOutput");
+    if (this.unreadBytes > CONNECTION_BACKLOG_BYTES_MAX) this.refuse("unreadOutput");
   }
 
   flush(): void {

@@ -1,4 +1,4 @@
-import { HANDSHAKE_TIMEOUT_MS } from "../limits.js";
+import { HANDSHAKE_TIMEOUT_MS, NODE_BACKLOG_BYTES_MAX } from "../limits.js";
 import { Channel } from "./channel.js";
 import { Connection } from "./connection.js";
 import { Handshake } from "./handshake.js";
@@ -29,6 +29,7 @@ export class Clients {
   private holdingSinceMs = 0;
   private withOutput: Channel[] = [];
   private readonly handshaking = new Set<Channel>();
+  private readonly backlogged = new Set<Channel>();
   private readonly active = new Set<Connection>();
   private readonly bySession = new Map<bigint, Connection>();
   private readonly countByAddress = new Map<string, number>();
@@ -127,7 +128,11 @@ export class Clients {
     if (this.mode === "holding") return;
     const { withOutput } = this;
     this.withOutput = [];
-    for (const channel of withOutput) channel.flush();
+    for (const channel of withOutput) {
+      channel.flush();
+      if (channel.backlogged) this.backlogged.add(channel);
+    }
+    if (this.backlogged.size > 0) this.boundBacklog();
     // Where the network took it all at once, no drain will be reported.
     if (withOutput.some((channel) => this.waiting.has(channel) && !channel.backlogged)) this.services.wake();
   }
@@ -148,6 +153,19 @@ export class Clients {
     } else if (this.mode === "readOnly") {
       // No leader times these.
       this.closeWhere((timeoutMs, heardAtMs) => nowMs - heardAtMs > timeoutMs);
+    }
+  }
+
+  private boundBacklog(): void {
+    for (const channel of this.backlogged)
+      if (channel.closed || !channel.backlogged) this.backlogged.delete(channel);
+    const channels = [...this.backlogged];
+    let bytes = channels.reduce((sum, { unreadBytes }) => sum + unreadBytes, 0);
+    if (bytes <= NODE_BACKLOG_BYTES_MAX) return;
+    for (const channel of channels.sort((a, b) => b.unreadBytes - a.unreadBytes)) {
+      if (bytes <= NODE_BACKLOG_BYTES_MAX) return;
+      bytes -= channel.unreadBytes;
+      channel.refuse("unreadOutput");
     }
   }
 

@@ -1,25 +1,18 @@
 import { messageOf } from "../errors.js";
-import {
-  isRead,
-  isWrite,
-  type Result,
-  type StreamPage,
-  type WatchEvent,
-  type Write,
-} from "../generated/client.js";
+import { isWrite, type Result, type StreamPage, type WatchEvent, type Write } from "../generated/client.js";
 import type { Sender } from "../generated/storage.js";
 import { CONNECTION_REQUEST_BYTES_MAX, CONNECTION_REQUESTS_MAX } from "../limits.js";
 import type { ClientCodec, DecodedCall } from "../protocol/codec.js";
 import { Queue } from "../queue.js";
-import { expectedReplyBytes } from "../state/reads.js";
 import { DONE, failure } from "../state/results.js";
 import { refuseWrite } from "./admission.js";
 import { Authentication } from "./authentication.js";
 import type { Channel, Conversation } from "./channel.js";
 import { answerLocally, type LocalRequest } from "./local-requests.js";
 import type { ConnectionReport } from "./report.js";
+import { waitingCostBytes } from "./request-cost.js";
 import type { Services } from "./services.js";
-import { COMMAND_OVERHEAD_BYTES, type PendingCommand } from "./submitter.js";
+import type { PendingCommand } from "./submitter.js";
 import { TrafficCounter } from "./traffic.js";
 
 export interface Grant {
@@ -191,9 +184,7 @@ export class Connection implements Conversation {
       this.answer(call, this.sender, result, clients.nowMs);
       return true;
     }
-    // A waiting read must run the moment its turn comes, so its reply is charged for in advance.
-    const replyBytes = isRead(call.request) ? expectedReplyBytes(replica.state.tree, call.request) : 0;
-    const bytes = COMMAND_OVERHEAD_BYTES + frame.length + replyBytes;
+    const bytes = frame.length + waitingCostBytes(replica.state.tree, call.request);
     const slot = new Slot(this, call, this.sender, bytes, clients.nowMs, result, submitted);
     this.slots.push(slot);
     this.slotBytes += slot.bytes;

@@ -43,7 +43,7 @@ export class ServerNode implements Services, ReplicaListener {
   readonly replica: Replica;
   readonly submitter: Submitter;
   readonly clients: Clients;
-  readonly watches = new Watches<Connection>();
+  readonly watches: Watches<Connection>;
   readonly streams: Streams;
   readonly report: NodeReport;
   readonly configText: string;
@@ -70,6 +70,7 @@ export class ServerNode implements Services, ReplicaListener {
     this.telemetry = new Telemetry(host);
     this.replica = new Replica(config, host, this.telemetry, recovered, this);
     this.submitter = new Submitter(host, this.telemetry, config.enforceQuota, () => this.wake());
+    this.watches = new Watches(host.heapLimitBytes);
     this.streams = new Streams(recovered.changes);
     this.clients = new Clients(this);
     this.report = reportOn(this);

@@ -1,5 +1,5 @@
 import type { EventType, Result, SetWatches, WatchEvent, WatchType } from "../generated/client.js";
-import { CONNECTION_WATCH_BYTES_MAX } from "../limits.js";
+import { CONNECTION_WATCH_HEAP_SHARE, NODE_WATCH_HEAP_SHARE } from "../limits.js";
 import { type Acl, type Principal, permits, READ } from "../state/acl.js";
 import { ancestry, parentOf } from "../state/path.js";
 import { DONE, failure } from "../state/results.js";
@@ -11,8 +11,8 @@ const BITS = { data: 1, child: 2, persistent: 4, recursive: 8, any: 15 } as cons
   number
 >;
 const ONE_SHOT = BITS.data | BITS.child;
-const WATCH_OVERHEAD_BYTES = 250;
-const TOO_MANY = failure("limitReached", "this connection has too many watches");
+const WATCH_OVERHEAD_BYTES = 400;
+const TOO_MANY = failure("limitReached", "this connection or this server has too many watches");
 
 export type WatchMode = Exclude<WatchType, "any">;
 
@@ -29,12 +29,15 @@ function countBits(bits: number): number {
 export class Watches<Holder extends Watcher> {
   count = 0;
   private recursiveCount = 0;
+  private bytes = 0;
   private readonly byPath = new Map<string, Map<Holder, number>>();
   private readonly byHolder = new Map<Holder, { readonly paths: Set<string>; bytes: number }>();
 
+  constructor(private readonly heapLimitBytes: number) {}
+
   add(holder: Holder, path: string, mode: WatchMode): Result {
     const bits = this.bitsOf(holder, path);
-    if (bits === 0 && (this.byHolder.get(holder)?.bytes ?? 0) >= CONNECTION_WATCH_BYTES_MAX) return TOO_MANY;
+    if (bits === 0 && this.isFull(holder)) return TOO_MANY;
     this.set(holder, path, bits | BITS[mode]);
     return DONE;
   }
@@ -125,6 +128,15 @@ export class Watches<Holder extends Watcher> {
     for (const holder of holders) if (permits(acl, READ, holder.sender)) holder.push(event);
   }
 
+  private isFull(holder: Holder): boolean {
+    const heldBytes = this.byHolder.get(holder)?.bytes ?? 0;
+    const { heapLimitBytes } = this;
+    return (
+      heldBytes >= CONNECTION_WATCH_HEAP_SHARE * heapLimitBytes ||
+      this.bytes >= NODE_WATCH_HEAP_SHARE * heapLimitBytes
+    );
+  }
+
   private bitsOf(holder: Holder, path: string): number {
     return this.byPath.get(path)?.get(holder) ?? 0;
   }
@@ -139,12 +151,13 @@ export class Watches<Holder extends Watcher> {
     if (bits === 0) {
       holders.delete(holder);
       held.paths.delete(path);
-      held.bytes -= WATCH_OVERHEAD_BYTES + path.length;
     } else {
       holders.set(holder, bits);
       held.paths.add(path);
-      if (before === 0) held.bytes += WATCH_OVERHEAD_BYTES + path.length;
     }
+    const addedBytes = (Math.sign(bits) - Math.sign(before)) * (WATCH_OVERHEAD_BYTES + path.length);
+    held.bytes += addedBytes;
+    this.bytes += addedBytes;
     if (holders.size === 0) this.byPath.delete(path);
     else this.byPath.set(path, holders);
     if (held.paths.size === 0) this.byHolder.delete(holder);

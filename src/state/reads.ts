@@ -10,7 +10,6 @@ import type { Tree } from "./tree.js";
 import { loadData, walk, Znode } from "./znode.js";
 
 const NO_NODE = failure("noNode");
-const TYPICAL_NAME_BYTES = 32;
 
 export interface ReadContext {
   readonly tree: Tree;
@@ -70,21 +69,6 @@ function multiRead(context: ReadContext, { lookups }: MultiRead, sender: Sender)
     return result;
   });
   return { kind: "results", results };
-}
-
-/** Roughly how long the reply would be now. */
-export function expectedReplyBytes(tree: Tree, request: Read): number {
-  switch (request.kind) {
-    case "getData":
-      return tree.find(request.path)?.dataLength ?? 0;
-    case "getChildren":
-    case "listChildren":
-      return TYPICAL_NAME_BYTES * (tree.find(request.path)?.childCount ?? 0);
-    case "multiRead":
-      return request.lookups.reduce((sum, lookup) => sum + expectedReplyBytes(tree, lookup), 0);
-    default:
-      return 0;
-  }
 }
 
 export function read(context: ReadContext, request: Read, sender: Sender): Result {
