@@ -5,7 +5,7 @@ export const MIB = 1024 * KIB;
 
 // ---- Configuration ----
 
-/** A larger zoo.cfg, myid, JAAS or token file is refused at start. */
+/** A larger zoo.cfg, myid, JAAS file, secret file or key store is refused at start. */
 export const CONFIG_FILE_BYTES_MAX = MIB;
 
 // ---- Replication ----
@@ -35,7 +35,7 @@ export const APPLY_BYTES_PER_TURN = MIB;
 export const PEER_FRAME_BYTES_MAX = 64 * MIB;
 /** A longer frame before the handshake is done ends the connection. */
 export const PEER_HANDSHAKE_BYTES_MAX = 4 * KIB;
-/** Connections to the peer port that have not finished the handshake. A new one ends the oldest. */
+/** Connections to the peer port that have not finished the handshake. A new one ends the oldest of the busiest address. */
 export const PEER_HANDSHAKES_MAX = 64;
 /** Unsent bytes on one link. Past it the link is reset. */
 export const PEER_BACKLOG_BYTES_MAX = 512 * MIB;
@@ -44,6 +44,8 @@ export const PEER_BACKLOG_BYTES_MAX = 512 * MIB;
 
 /** A connection that has not sent its handshake by then is closed. */
 export const HANDSHAKE_TIMEOUT_MS = 10_000;
+/** Clients that have not finished the TLS handshake. A new one ends the oldest of the busiest address. */
+export const TLS_HANDSHAKES_MAX = 1024;
 /** A longer handshake closes the connection. */
 export const HANDSHAKE_BYTES_MAX = KIB;
 /** The most that `jute.maxbuffer` may be. A larger value is refused at start. */

@@ -6,10 +6,11 @@ import { DEFAULT_SERVERS } from "../client/servers.js";
 import type { ConnectOptions } from "../client/types.js";
 import { OperatorError } from "../errors.js";
 import { duration } from "./arguments.js";
+import { readTlsFlags, type TlsFlags, tlsOptions } from "./tls-options.js";
 
 const CONNECT_TIMEOUT_MS = 5000;
 
-export interface ClientOptions {
+export interface ClientOptions extends TlsFlags {
   readonly server: string;
   readonly json?: true;
   readonly auth?: readonly string[];
@@ -32,6 +33,7 @@ export function addClientOptions(command: Command): Command {
     new Option("--connect-timeout <time>", "give up after this long without a server")
       .argParser(duration)
       .default(CONNECT_TIMEOUT_MS, "5s"),
+    ...tlsOptions(),
     new Option("--json", "print JSON"),
   ];
   for (const option of options) command.addOption(option.helpGroup("Client options:"));
@@ -46,6 +48,7 @@ export async function openClient(options: ClientOptions, overrides: ConnectOptio
   const { connect } = await import("../client/connect.js");
   return connect(options.server, {
     auth: options.auth,
+    tls: await readTlsFlags(options),
     connectTimeoutMs: options.connectTimeout,
     reconnectTimeoutMs: options.connectTimeout,
     ...overrides,

@@ -88,6 +88,12 @@ function writeNode(
   const paths = directory.pathsOf(id);
   const entries = new Map([["dataDir", paths.dataDir], ...plan.settings, ...places.map(serverLine)]);
   if (adminPort !== null) entries.set("admin.serverPort", String(adminPort));
+  const firstSecurePort = Number(plan.settings.get("secureClientPort"));
+  if (firstSecurePort > 0) {
+    entries
+      .set("secureClientPort", String(firstSecurePort + id - 1))
+      .set("secureClientPortAddress", LOOPBACK);
+  }
   try {
     mkdirSync(paths.dataDir, { recursive: true });
     writeFileSync(`${paths.dataDir}/myid`, `${id}\n`);

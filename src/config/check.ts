@@ -46,12 +46,12 @@ export function checkConfig(path: string, id?: number): ConfigReport {
 
 /** The settings whose value in force depends on more than their own line. */
 function derivedValues(config: ServerConfig): Partial<Record<SettingKey, Shown>> {
-  const { admin, clientAddress, security } = config;
+  const { admin, clientAddress, security, tlsOnly } = config;
   return {
     dataDir: config.dataDir,
     dataLogDir: config.dataLogDir,
-    clientPort: clientAddress.port,
-    clientPortAddress: clientAddress.host ?? "0.0.0.0",
+    clientPort: tlsOnly ? null : clientAddress.port,
+    clientPortAddress: tlsOnly ? null : (clientAddress.host ?? "0.0.0.0"),
     "4lw.commands.whitelist": [...config.fourLetterWords].sort(),
     // The role is reported instead, since the server line decides it.
     peerType: null,

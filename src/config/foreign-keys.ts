@@ -15,21 +15,53 @@ const OFF = /^false$/i;
 /** The first entry that matches decides. A key in the table of settings never comes here. */
 export const FOREIGN_KEYS: readonly ForeignKeys[] = [
   {
-    keys: [
-      "secureClientPort",
-      "secureClientPortAddress",
-      "sslQuorum",
-      "portUnification",
-      "client.portUnification",
-      "admin.portUnification",
-      "admin.forceHttps",
-      "admin.needClientAuth",
-    ],
+    keys: ["portUnification", "client.portUnification"],
     harmless: OFF,
     outcome: "refuse",
-    reason: "TLS is not supported. Remove the key to run without encryption.",
+    reason: "A port speaks either TLS or plain text. Remove the key, and use secureClientPort or sslQuorum.",
   },
-  { keys: ["ssl.*"], outcome: "warn", reason: "TLS is not supported, so the key has no effect." },
+  {
+    keys: ["admin.portUnification", "admin.forceHttps", "admin.needClientAuth"],
+    harmless: OFF,
+    outcome: "refuse",
+    reason: "The HTTP port has no TLS. Remove the key, and put the port behind a proxy that has.",
+  },
+  {
+    keys: ["ssl.crl", "ssl.ocsp", "ssl.quorum.crl", "ssl.quorum.ocsp"],
+    harmless: OFF,
+    outcome: "refuse",
+    reason: "Revocation is not checked. Remove the key, and use short-lived certificates.",
+  },
+  {
+    keys: ["ssl.clientHostnameVerification"],
+    harmless: OFF,
+    outcome: "refuse",
+    reason: "A client's certificate is not compared with its address. Remove the key, and use x509 ACLs.",
+  },
+  {
+    keys: ["ssl.authProvider", "ssl.context.supplier.class", "ssl.quorum.context.supplier.class"],
+    harmless: /^x509$/,
+    outcome: "refuse",
+    reason: "Java classes cannot be loaded. Remove the key, and name a key store and a trust store.",
+  },
+  {
+    keys: ["ssl.protocol", "ssl.quorum.protocol"],
+    harmless: /^TLS(v1\.2)?$/,
+    outcome: "warn",
+    reason: "Choose versions with ssl.enabledProtocols or ssl.quorum.enabledProtocols.",
+  },
+  {
+    keys: ["ssl.quorum.clientAuth"],
+    harmless: /^need$/i,
+    outcome: "warn",
+    reason: "With sslQuorum, every node must show a certificate.",
+  },
+  {
+    keys: ["client.certReload", "sslQuorumReloadCertFiles"],
+    harmless: OFF,
+    outcome: "warn",
+    reason: "Certificates are read at start. Renew them by a rolling restart.",
+  },
   {
     keys: ["kerberos.*", "java.security.krb5.*"],
     harmless: OFF,
@@ -40,7 +72,8 @@ export const FOREIGN_KEYS: readonly ForeignKeys[] = [
     keys: ["quorum.auth.enableSasl", "quorum.auth.learnerRequireSasl", "quorum.auth.serverRequireSasl"],
     harmless: OFF,
     outcome: "refuse",
-    reason: "SASL between nodes, Kerberos included, is not supported. Remove the key to run without it.",
+    reason:
+      "SASL between nodes, Kerberos included, is not supported. Remove the key, and set peerSecret or sslQuorum.",
   },
   {
     keys: ["group.*", "weight.*"],
@@ -50,9 +83,9 @@ export const FOREIGN_KEYS: readonly ForeignKeys[] = [
   },
   {
     keys: ["authProvider.*"],
-    harmless: /^org\.apache\.zookeeper\.server\.auth\.(SASL|Digest|IP)AuthenticationProvider$/,
+    harmless: /^org\.apache\.zookeeper\.server\.auth\.(SASL|Digest|IP|X509)AuthenticationProvider$/,
     outcome: "refuse",
-    reason: "Only ZooKeeper's SASL, digest and IP providers are supported. Remove the key.",
+    reason: "Only ZooKeeper's SASL, digest, IP and X509 providers are supported. Remove the key.",
   },
   {
     keys: ["DigestAuthenticationProvider.digestAlg"],
@@ -109,7 +142,7 @@ export const FOREIGN_KEYS: readonly ForeignKeys[] = [
 export const IGNORED_KEYS: readonly string[] = `
   admin.commandURL admin.idleTimeout admin.rateLimiterIntervalInMS admin.restore.* admin.snapshot.*
   advancedFlowControlEnabled audit.impl.class autopurge.purgeInterval autopurge.snapRetainCount
-  client.certReload clientPortListenBacklog closeSessionTxn.enabled cnxTimeout commitLogCount
+  clientPortListenBacklog closeSessionTxn.enabled cnxTimeout commitLogCount
   commitProcessor.* connection_throttle_* connectToLearnerMasterLimit datadir.autocreate db.autocreate
   digest.enabled electionAlg electionPortBindRetry emulate353TTLNodes fastleader.* fips-mode flushDelay
   follower.* forceSnapshotSync fsync.warningthresholdms globalOutstandingLimit intBufferStartingSizeBytes
@@ -121,7 +154,10 @@ export const IGNORED_KEYS: readonly string[] = `
   quorum.auth.learner.* quorum.auth.server.* quorum.cnxn.threads.size quorumCnxnTimeoutMs
   request_stale_* request_throttle_* request_throttler.* serializeLastProcessedZxid.enabled
   serverCnxnFactory snapCount snapshot.compression.method snapshot.trust.empty snapshotSizeFactor
-  snapSizeLimitInKb sslQuorumReloadCertFiles syncEnabled tcpKeepAlive throttled_op_wait_time traceFile
+  snapSizeLimitInKb ssl.allowReverseDnsLookup ssl.handshakeDetectionTimeoutMillis ssl.hostnameVerification
+  ssl.keyStore.type ssl.quorum.allowReverseDnsLookup ssl.quorum.handshakeDetectionTimeoutMillis
+  ssl.quorum.keyStore.type ssl.quorum.trustStore.type ssl.sslProvider ssl.trustStore.type
+  syncEnabled tcpKeepAlive throttled_op_wait_time traceFile
   txnLogSizeLimitInKb watcherCleanIntervalInSeconds watcherCleanThreadsNum watcherCleanThreshold
   watchManagerName znode.container.maxNeverUsedIntervalMs znode.container.maxPerMinute
 `

@@ -2,12 +2,27 @@
 
 import { canonicalHost, formatAddress, isLoopback, isWildcard, overlap } from "./addresses.js";
 import type { ConfigFile } from "./config-file.js";
-import { refusal } from "./messages.js";
+import { readSecret } from "./secret.js";
 import type { AdminConfig, ListenAddress, Member, ServerConfig } from "./server-config.js";
-import { ADMIN_PORT_OFFSET, CLIENT_PORT_DEFAULT, SETTINGS } from "./settings.js";
-import { readLines } from "./text-file.js";
+import { ADMIN_PORT_OFFSET, CLIENT_PORT_DEFAULT } from "./settings.js";
 
-export function readClientAddress(file: ConfigFile, own: Member | undefined): ListenAddress {
+export type ClientAddresses = Pick<ServerConfig, "clientAddress" | "secureClientAddress" | "tlsOnly">;
+
+export function readClientAddresses(file: ConfigFile, own: Member | undefined): ClientAddresses {
+  const port = file.get("secureClientPort");
+  const secureClientAddress =
+    port === null ? null : { host: specificHost(file.get("secureClientPortAddress")), port };
+  // A default plain port would be a way round TLS that nobody asked for.
+  const tlsOnly =
+    secureClientAddress !== null && file.get("clientPort") === null && own?.clientAddress == null;
+  return {
+    clientAddress: tlsOnly ? secureClientAddress : readPlainAddress(file, own),
+    secureClientAddress,
+    tlsOnly,
+  };
+}
+
+function readPlainAddress(file: ConfigFile, own: Member | undefined): ListenAddress {
   const host = specificHost(file.get("clientPortAddress"));
   const port = file.get("clientPort");
   if (own?.clientAddress == null) {
@@ -33,7 +48,7 @@ function specificHost(host: string | null): string | null {
 export function readAdmin(file: ConfigFile, clientPort: number): AdminConfig | null {
   if (!file.get("admin.enableServer")) return null;
   const host = file.get("admin.serverAddress");
-  const token = readAdminToken(file);
+  const token = readSecret(file, "admin.token", "admin.tokenFile");
   if (token === null && !isLoopback(host)) {
     throw file.refusal(
       "admin.serverAddress",
@@ -53,27 +68,23 @@ export function readAdmin(file: ConfigFile, clientPort: number): AdminConfig | n
   return { host, port, portIsDefault: chosenPort === null, token };
 }
 
-function readAdminToken(file: ConfigFile): string | null {
-  const tokenFile = file.get("admin.tokenFile");
-  if (tokenFile === null) return file.get("admin.token");
-  if (file.get("admin.token") !== null) {
-    throw file.refusal("admin.tokenFile", "admin.token and admin.tokenFile are both set. Remove one.");
-  }
-  const { type } = SETTINGS["admin.token"];
-  const token = type.parse(readLines(tokenFile, "the file that admin.tokenFile names").join("\n").trim());
-  if (token === undefined) {
-    throw refusal({ file: tokenFile }, `admin.tokenFile holds no token. Write one line of ${type.expected}.`);
-  }
-  return token;
+function clash(first: ListenAddress, second: ListenAddress): boolean {
+  return first.port === second.port && overlap(first.host, second.host);
 }
 
 /** A default HTTP port that turns out to be taken is left to the server, which only warns. */
 export function refusePortClash(file: ConfigFile, config: ServerConfig): void {
-  const { admin, clientAddress } = config;
+  const { admin, clientAddress, secureClientAddress: secure } = config;
   const own = config.members.find(({ id }) => id === config.id);
   const peerHost = config.listenForPeersOnAllAddresses ? null : (own?.host ?? null);
   const isPeerPort = ({ host, port }: ListenAddress): boolean =>
     port === own?.peerPort && overlap(host, peerHost);
+  if (secure !== null && (isPeerPort(secure) || (!config.tlsOnly && clash(secure, clientAddress)))) {
+    throw file.refusal(
+      "secureClientPort",
+      `secureClientPort ${secure.port} is also this node's plain client port or its peer port. Choose another.`,
+    );
+  }
   if (isPeerPort(clientAddress)) {
     throw file.refusal(
       "clientPort",
@@ -81,7 +92,7 @@ export function refusePortClash(file: ConfigFile, config: ServerConfig): void {
     );
   }
   if (admin === null || admin.portIsDefault) return;
-  if (isPeerPort(admin) || (admin.port === clientAddress.port && overlap(admin.host, clientAddress.host))) {
+  if (isPeerPort(admin) || clash(admin, clientAddress) || (secure !== null && clash(admin, secure))) {
     throw file.refusal(
       "admin.serverPort",
       `admin.serverPort ${admin.port} is also this node's client or peer port. Choose another.`,

@@ -2,12 +2,14 @@
 
 import { ConfigFile, isServerKey } from "./config-file.js";
 import { directoryOf, findNodeId, refuseApacheData } from "./data-directory.js";
-import { readAdmin, readClientAddress, refusePortClash } from "./listeners.js";
+import { type ClientAddresses, readAdmin, readClientAddresses, refusePortClash } from "./listeners.js";
 import { readServerLines, refuseWildcardPeers } from "./members.js";
 import { quoted } from "./messages.js";
+import { readSecret } from "./secret.js";
 import { readSecurity } from "./security.js";
 import type { Member, ServerConfig } from "./server-config.js";
 import { CLIENT_PORT_DEFAULT, isSettingKey, SETTINGS } from "./settings.js";
+import { readClientTls, readPeerTls } from "./tls.js";
 import { PATH } from "./value-types.js";
 
 export interface LoadOptions {
@@ -44,14 +46,14 @@ export function readServerConfig(file: ConfigFile, options: LoadOptions): Server
   const own = lines.find(({ member }) => member.id === id)?.member;
   refuseWildcardPeers(lines, id);
   checkRole(file, own);
-  const clientAddress = readClientAddress(file, own);
+  const addresses = readClientAddresses(file, own);
   const config: ServerConfig = {
     id,
     members: standalone ? [] : lines.map(({ member }) => member),
     dataDir: directoryOf(file, "dataDir", id),
     dataLogDir: directoryOf(file, "dataLogDir", id),
-    clientAddress,
-    admin: readAdmin(file, clientAddress.port),
+    ...addresses,
+    admin: readAdmin(file, addresses.clientAddress.port),
     ...shared,
   };
   refusePortClash(file, config);
@@ -67,6 +69,7 @@ const PER_NODE_KEYS = [
   "dataLogDir",
   "clientPort",
   "clientPortAddress",
+  "secureClientPortAddress",
   "peerType",
   "dynamicConfigFile",
 ];
@@ -88,7 +91,7 @@ export function loadEnsemble(path: string): Ensemble {
 
 type SharedSettings = Omit<
   ServerConfig,
-  "id" | "members" | "dataDir" | "dataLogDir" | "clientAddress" | "admin"
+  "id" | "members" | "dataDir" | "dataLogDir" | keyof ClientAddresses | "admin"
 >;
 
 function readSharedSettings(file: ConfigFile): SharedSettings {
@@ -119,6 +122,9 @@ function readSharedSettings(file: ConfigFile): SharedSettings {
     readOnlyModeEnabled: file.get("readonlymode.enabled"),
     fourLetterWords: readFourLetterWords(file),
     security: readSecurity(file),
+    clientTls: readClientTls(file),
+    peerTls: readPeerTls(file),
+    peerSecret: readSecret(file, "peerSecret", "peerSecretFile"),
     logLevel: file.get("logLevel"),
   };
 }

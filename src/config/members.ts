@@ -62,7 +62,7 @@ function parseMember(property: Property, file: ConfigFile): Member {
   if (tlsPart !== "") {
     throw refusal(
       property,
-      `${key} gives a TLS port, which a server line cannot do here. Remove ${quoted(tlsPart)}.`,
+      `${key} gives a TLS port, which a server line cannot do here. Remove ${quoted(tlsPart)}, and set secureClientPort.`,
     );
   }
   const addresses = peerPart.split("|").map((text) => PEER_PART.exec(text) ?? fail(`is ${quoted(value)}`));

@@ -7,7 +7,7 @@ import type { SecurityConfig } from "./server-config.js";
 import { SETTINGS } from "./settings.js";
 
 const JAAS_KEY = "java.security.auth.login.config";
-const SCHEMES = ["digest", "ip", "sasl"];
+const SCHEMES = ["digest", "ip", "sasl", "x509"];
 
 export function readSecurity(file: ConfigFile): SecurityConfig {
   const saslUsers = readSaslUsers(file);
@@ -22,11 +22,22 @@ export function readSecurity(file: ConfigFile): SecurityConfig {
         `Set ${JAAS_KEY} to a JAAS file with users in its ${file.get("sasl.serverconfig")} section.`,
     );
   }
+  if (
+    requiredSchemes.includes("x509") &&
+    (file.get("secureClientPort") === null || file.get("ssl.clientAuth") === "none")
+  ) {
+    throw file.refusal(
+      "enforce.auth.schemes",
+      "enforce.auth.schemes requires x509, but no client is asked for a certificate, so none could connect. " +
+        "Set secureClientPort, with ssl.clientAuth need or want.",
+    );
+  }
   if (file.get("skipACL"))
     file.warn("skipACL", "skipACL is on, so every client may read and change every znode.");
   return {
     superDigest: file.get("DigestAuthenticationProvider.superDigest"),
     saslSuperUser: file.get("superUser"),
+    x509SuperUser: file.get("X509AuthenticationProvider.superUser"),
     saslUsers,
     requiredSchemes,
     skipAcl: file.get("skipACL"),

@@ -29,11 +29,34 @@ export interface SecurityConfig {
   readonly superDigest: string | null;
   /** A SASL user who passes every ACL check. */
   readonly saslSuperUser: string | null;
+  /** A certificate subject that passes every ACL check. */
+  readonly x509SuperUser: string | null;
   /** Passwords by user name. Null where SASL is not set up. */
   readonly saslUsers: ReadonlyMap<string, string> | null;
   /** A connection needs an identity in each of these schemes before any other request. */
   readonly requiredSchemes: readonly string[];
   readonly skipAcl: boolean;
+}
+
+/** In the terms of node:tls. Keys and certificates are PEM. */
+export interface TlsConfig {
+  readonly key: string;
+  readonly cert: string;
+  /** The only authorities that are trusted. */
+  readonly ca: string[];
+  readonly minVersion: "TLSv1.2" | "TLSv1.3";
+  readonly maxVersion: "TLSv1.2" | "TLSv1.3";
+  readonly ciphers: string | undefined;
+}
+
+export interface ClientTlsConfig extends TlsConfig {
+  readonly clientAuth: "need" | "want" | "none";
+}
+
+export interface PeerTlsConfig extends TlsConfig {
+  /** Whether a certificate must name the host on the server line: of a node that we dial, and that dials us. */
+  readonly verifiesHosts: boolean;
+  readonly verifiesDiallers: boolean;
 }
 
 export interface AdminConfig {
@@ -52,7 +75,14 @@ export interface ServerConfig {
   readonly members: readonly Member[];
   readonly dataDir: string;
   readonly dataLogDir: string;
+  /** The plain client port, or the TLS one if `tlsOnly`. */
   readonly clientAddress: ListenAddress;
+  readonly secureClientAddress: ListenAddress | null;
+  readonly tlsOnly: boolean;
+  /** Set exactly where `secureClientAddress` is. */
+  readonly clientTls: ClientTlsConfig | null;
+  readonly peerTls: PeerTlsConfig | null;
+  readonly peerSecret: string | null;
   readonly listenForPeersOnAllAddresses: boolean;
   /** The HTTP port. Null where it is turned off. */
   readonly admin: AdminConfig | null;

@@ -39,6 +39,27 @@ const POSITIVE = integer(1, INT32_MAX);
 const SESSION_TIMEOUT = integer(-1, INT32_MAX);
 const GIB = 1024 * MIB;
 
+const PASSWORD = secret("text", /^.*$/);
+
+/** The client port and the peer port each have these, under a prefix of their own. */
+const TLS_SETTINGS = {
+  "keyStore.location": optional(PATH, "This node's private key and certificate chain, as PEM or PKCS12."),
+  "keyStore.password": optional(PASSWORD, "The key store's password."),
+  "keyStore.passwordPath": optional(PATH, "A file that holds that password."),
+  "trustStore.location": optional(PATH, "The authorities that sign for the other side, as PEM or PKCS12."),
+  "trustStore.password": optional(PASSWORD, "The trust store's password."),
+  "trustStore.passwordPath": optional(PATH, "A file that holds that password."),
+  enabledProtocols: setting(LIST, ["TLSv1.2", "TLSv1.3"], "The versions of TLS. Older ones are never used."),
+  ciphersuites: optional(LIST, "Suites by their Java or OpenSSL names. By default, Node's."),
+};
+
+function prefixed<Prefix extends string, Table extends object>(
+  prefix: Prefix,
+  table: Table,
+): { [Key in keyof Table & string as `${Prefix}${Key}`]: Table[Key] } {
+  return Object.fromEntries(Object.entries(table).map(([key, value]) => [prefix + key, value])) as never;
+}
+
 export const CLIENT_PORT_DEFAULT = 2181;
 export const ADMIN_PORT_OFFSET = 6000;
 
@@ -131,8 +152,41 @@ export const SETTINGS = {
     false,
     "Clients must authenticate in each of `enforce.auth.schemes`.",
   ),
-  "enforce.auth.schemes": optional(LIST, "Any of `digest`, `ip` and `sasl`."),
+  "enforce.auth.schemes": optional(LIST, "Any of `digest`, `ip`, `sasl` and `x509`."),
   skipACL: setting(flag("yes", "no"), false, "Turn off every ACL check."),
+
+  // TLS for clients
+  secureClientPort: optional(PORT, "The TLS port for clients. If no plain port is set, none is opened."),
+  secureClientPortAddress: optional(HOST, "Where the TLS port listens. By default, on every interface."),
+  ...prefixed("ssl.", TLS_SETTINGS),
+  "ssl.clientAuth": setting(
+    oneOf("need", "want", "none"),
+    "need",
+    "Whether clients must show a certificate.",
+  ),
+  "X509AuthenticationProvider.superUser": optional(
+    NAME,
+    "A certificate subject that passes every ACL check.",
+  ),
+
+  // Between nodes
+  peerSecret: optional(
+    secret("at least 16 printable ASCII characters with no blanks", /^[!-~]{16,}$/),
+    "Nodes link only to those that prove that they know it.",
+  ),
+  peerSecretFile: optional(PATH, "A file that holds the secret, in place of `peerSecret`."),
+  sslQuorum: setting(BOOLEAN, false, "Use mutual TLS between nodes."),
+  ...prefixed("ssl.quorum.", TLS_SETTINGS),
+  "ssl.quorum.hostnameVerification": setting(
+    BOOLEAN,
+    true,
+    "A peer's certificate must name the host on its server line.",
+  ),
+  "ssl.quorum.clientHostnameVerification": setting(
+    BOOLEAN,
+    true,
+    "Check that for peers that dial this node too.",
+  ),
 
   // HTTP and logs
   "admin.enableServer": setting(BOOLEAN, true, "Open the HTTP port."),

@@ -19,7 +19,7 @@ export function readLines(file: string, what: string, onLegacyLine?: OnLegacyLin
   return lines.map((line) => line.replace(/^\ufeff+/, "").replaceAll("\x1a", ""));
 }
 
-function readBytes(file: string, what: string): Buffer {
+export function readBytes(file: string, what: string): Buffer {
   try {
     // Opening a pipe or a device could wait for ever.
     const stats = statSync(file);

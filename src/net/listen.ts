@@ -29,8 +29,11 @@ export async function listen(
   }
 }
 
-export function isWildcard(host: string): boolean {
-  return host === "0.0.0.0" || /^[0:]*::[0:]*$|^(0+:){7}0+$/.test(host);
+/** Why a socket failed. OpenSSL's whole message is mostly the names of its source files. */
+export function causeOf(error: Error): string {
+  return "library" in error && "reason" in error
+    ? `TLS failed: ${error.reason}`
+    : error.message || "the connection failed";
 }
 
 /** A socket's address as ACLs and limits see it: without an IPv4-mapped prefix or a zone. */

@@ -1,9 +1,15 @@
+/** Both sides of the Handshake of proto/peer.proto. */
+import { createHmac, randomBytes } from "node:crypto";
 import { type Handshake, type Hello, readHandshake, writeHandshake } from "../generated/peer.js";
+import { NO_BYTES } from "../protocol/protobuf.js";
+import { sameSecret } from "../state/secret.js";
 import type { PeerSocket } from "./peer-socket.js";
 
 export const PEER_PROTOCOL_VERSION = 1;
+const NONCE_BYTES = 32;
+const SAME_SECRET = "Give every node the same peerSecret";
 
-/** The handshake failed. `duplicateId` says that another live process has this node's id. */
+/** The handshake failed. `duplicateId` says that another live process has the dialler's id. */
 export class HandshakeError extends Error {
   override readonly name: string = "HandshakeError";
 
@@ -15,28 +21,86 @@ export class HandshakeError extends Error {
   }
 }
 
+/** This node, as it presents itself. */
+export interface Self {
+  readonly id: number;
+  readonly instance: bigint;
+  readonly secret: string | null;
+}
+
 export function sendHandshake(peer: PeerSocket, message: Handshake): void {
   peer.send(writeHandshake, message);
   peer.flush();
 }
 
-/** Waits for the other side's Hello. Closes the socket at the deadline. */
-export function receiveHello(peer: PeerSocket, timeoutMs: number): Promise<Hello> {
-  return new Promise((resolve, reject) => {
-    const timer = setTimeout(() => peer.close("it sent no handshake in time"), timeoutMs);
-    peer.onClosed = (reason) => {
-      clearTimeout(timer);
-      reject(new HandshakeError(reason));
-    };
-    peer.onInput = () => {
-      const message = peer.read(readHandshake);
-      if (message === undefined) return;
-      clearTimeout(timer);
-      peer.onInput = () => {};
-      if (message.kind === "rejection") reject(new HandshakeError(message.reason, message.duplicateId));
-      else if (message.protocolVersion < 1)
-        reject(new HandshakeError("its handshake names no protocol version"));
-      else resolve(message);
-    };
-  });
+export function helloOf({ id, instance }: Self, toId: number, nonce = NO_BYTES): Hello {
+  return { kind: "hello", protocolVersion: PEER_PROTOCOL_VERSION, fromId: id, toId, instance, nonce };
+}
+
+/** The caller sets the deadline, by closing the socket. */
+async function receive<Kind extends Handshake["kind"]>(
+  peer: PeerSocket,
+  kind: Kind,
+): Promise<Extract<Handshake, { kind: Kind }>> {
+  const message = await peer.next(readHandshake);
+  if (message.kind === "rejection") {
+    // Only a Hello comes after the proofs. Before them, this could be a stranger's word.
+    throw new HandshakeError(message.reason, kind === "hello" && message.duplicateId);
+  }
+  if (message.kind !== kind) throw new HandshakeError(`it sent a ${message.kind} where a ${kind} was due`);
+  if (message.kind === "hello" && message.protocolVersion < 1) {
+    throw new HandshakeError("its handshake names no protocol version");
+  }
+  return message as Extract<Handshake, { kind: Kind }>;
+}
+
+/** The nonces stop a replay, the side a reflection, and the ids a relay to another node. */
+function macOf(secret: string, side: "dialler" | "listener", hello: Hello, challenge: Uint8Array): Buffer {
+  const nonces = [hello.nonce, challenge].map((nonce) => Buffer.from(nonce).toString("hex"));
+  const text = ["zabkeeper", side, hello.fromId, hello.toId, ...nonces].join(" ");
+  return createHmac("sha256", secret).update(text).digest();
+}
+
+async function receiveProof(peer: PeerSocket, expected: Buffer): Promise<void> {
+  const { mac } = await receive(peer, "proof");
+  if (!sameSecret(mac, expected)) throw new HandshakeError(`the secrets differ. ${SAME_SECRET}`);
+}
+
+/** The dialler's side. Gives the Hello of node `toId`. */
+export async function introduce(peer: PeerSocket, self: Self, toId: number): Promise<Hello> {
+  const { secret } = self;
+  const own = helloOf(self, toId, secret ? randomBytes(NONCE_BYTES) : NO_BYTES);
+  sendHandshake(peer, own);
+  if (secret) {
+    const { nonce } = await receive(peer, "challenge");
+    sendHandshake(peer, { kind: "proof", mac: macOf(secret, "dialler", own, nonce) });
+    await receiveProof(peer, macOf(secret, "listener", own, nonce));
+  }
+  const hello = await receive(peer, "hello");
+  if (hello.fromId !== toId) throw new HandshakeError(`node ${hello.fromId} answered instead`);
+  return hello;
+}
+
+/**
+ * The listener's side, up to its own Hello. Gives the dialler's. The dialler proves itself first, so a
+ * stranger gets nothing against which to try guesses.
+ */
+export async function identify(peer: PeerSocket, { id, secret }: Self): Promise<Hello> {
+  const hello = await receive(peer, "hello");
+  if (hello.nonce.length !== (secret ? NONCE_BYTES : 0)) {
+    throw new HandshakeError(`only one of the two nodes has a secret. ${SAME_SECRET}`);
+  }
+  const nonce = randomBytes(NONCE_BYTES);
+  if (secret) {
+    sendHandshake(peer, { kind: "challenge", nonce });
+    await receiveProof(peer, macOf(secret, "dialler", hello, nonce));
+  }
+  // Checked before our proof, which would otherwise vouch for another node's id.
+  if (hello.toId !== id) {
+    throw new HandshakeError(
+      `node ${hello.fromId} dialled node ${hello.toId} and reached node ${id}: check myid and the server lines`,
+    );
+  }
+  if (secret) sendHandshake(peer, { kind: "proof", mac: macOf(secret, "listener", hello, nonce) });
+  return hello;
 }

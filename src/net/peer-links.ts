@@ -1,19 +1,20 @@
 import { randomBytes } from "node:crypto";
-import { connect, createServer, type Server, type Socket } from "node:net";
+import { isWildcard } from "../config/addresses.js";
 import type { Member, ServerConfig } from "../config/server-config.js";
-import { codeOf, messageOf, OperatorError } from "../errors.js";
+import { messageOf, OperatorError } from "../errors.js";
 import { type Hello, type PeerMessage, readPeerMessage, writePeerMessage } from "../generated/peer.js";
-import { PEER_FRAME_BYTES_MAX, PEER_HANDSHAKES_MAX } from "../limits.js";
-import { isWildcard, listen, plainAddress } from "./listen.js";
-import { HandshakeError, PEER_PROTOCOL_VERSION, receiveHello, sendHandshake } from "./peer-handshake.js";
+import { PEER_FRAME_BYTES_MAX } from "../limits.js";
+import { HandshakeError, helloOf, introduce, type Self, sendHandshake } from "./peer-handshake.js";
+import { type ListenerEvents, PeerListener } from "./peer-listener.js";
 import { PeerSocket } from "./peer-socket.js";
+import type { PeerTransport } from "./peer-transport.js";
 
 const REDIAL_MS_MIN = 20;
 const REDIAL_MS_MAX = 500;
 /** A restarted node is taken for its own twin until its old link times out, so this allows for that. */
 const DUPLICATE_ELECTION_TIMEOUTS = 3;
 
-export interface LinkEvents {
+export interface LinkEvents extends ListenerEvents {
   onLinkUp(peerId: number): void;
   onLinkDown(peerId: number, reason: string): void;
   /** Bytes have arrived, though perhaps no whole message. */
@@ -21,8 +22,6 @@ export interface LinkEvents {
   onMessage(peerId: number, message: PeerMessage): void;
   /** Told once for each change of cause. */
   onUnreachable(peerId: number, cause: string): void;
-  onRefused(address: string, cause: string): void;
-  onFatal(error: Error): void;
 }
 
 interface Link {
@@ -48,14 +47,16 @@ interface Remote {
  */
 export class PeerLinks {
   private readonly remotes = new Map<number, Remote>();
-  private readonly server: Server = createServer((socket) => void this.accept(socket));
-  private readonly accepting = new Set<PeerSocket>();
-  private readonly instance = randomBytes(8).readBigUInt64BE();
+  private readonly self: Self;
   private blocked: readonly number[] = [];
   private events: LinkEvents | null = null;
-  private listenTimer: NodeJS.Timeout | undefined;
+  private listener: PeerListener | null = null;
 
-  constructor(private readonly config: ServerConfig) {
+  constructor(
+    private readonly config: ServerConfig,
+    private readonly transport: PeerTransport,
+  ) {
+    this.self = { id: config.id, instance: randomBytes(8).readBigUInt64BE(), secret: config.peerSecret };
     for (const member of config.members.filter(({ id }) => id !== config.id)) {
       this.remotes.set(member.id, {
         member,
@@ -71,8 +72,10 @@ export class PeerLinks {
 
   async start(events: LinkEvents): Promise<void> {
     this.events = events;
-    await this.listen();
-    this.server.on("error", (error) => events.onRefused("", messageOf(error)));
+    this.listener = new PeerListener(this.config, this.self, this.transport, events, (peer, hello) =>
+      this.answer(peer, hello),
+    );
+    await this.listener.listen();
     for (const remote of this.remotes.values()) void this.dial(remote);
   }
 
@@ -106,62 +109,29 @@ export class PeerLinks {
 
   close(): void {
     this.events = null;
-    clearTimeout(this.listenTimer);
-    this.server.close();
+    this.listener?.close();
     for (const { timer, link, dialling } of this.remotes.values()) {
       clearTimeout(timer);
       for (const peer of [link?.peer, dialling]) peer?.close("the node is stopping");
     }
-    for (const peer of this.accepting) peer.close("the node is stopping");
-  }
-
-  private async listen(): Promise<void> {
-    const { id, members, listenForPeersOnAllAddresses } = this.config;
-    const own = members.find((member) => member.id === id);
-    if (own === undefined) return;
-    const host = listenForPeersOnAllAddresses || isWildcard(own.host) ? null : own.host;
-    try {
-      await listen(
-        this.server,
-        { host, port: own.peerPort },
-        "peers",
-        `server.${id}, and see that no other node has myid ${id}`,
-      );
-    } catch (error) {
-      // In an orchestrator, a node's own name may resolve only once it runs.
-      const code = codeOf(error instanceof Error ? error.cause : undefined);
-      if (code !== "ENOTFOUND" && code !== "EAI_AGAIN") throw error;
-      this.events?.onRefused(own.host, "this node's own host name does not resolve yet");
-      const retry = (): void => void this.listen().catch((fatal: Error) => this.events?.onFatal(fatal));
-      if (this.events !== null) this.listenTimer = setTimeout(retry, REDIAL_MS_MAX);
-    }
-  }
-
-  private hello(toId: number): Hello {
-    return {
-      kind: "hello",
-      protocolVersion: PEER_PROTOCOL_VERSION,
-      fromId: this.config.id,
-      toId,
-      instance: this.instance,
-    };
   }
 
   private async dial(remote: Remote): Promise<void> {
     const { id, host, peerPort } = remote.member;
     clearTimeout(remote.timer);
     if (this.events === null || remote.link || remote.dialling || this.blocked.includes(id)) return;
-    // Each dial resolves the name afresh.
-    const socket = connect({ host, port: peerPort });
+    const socket = this.transport.dial(host, peerPort);
     const peer = new PeerSocket(socket);
     socket.on("lookup", (_: Error | null, address: string | undefined) => {
       if (address !== undefined && isWildcard(address)) peer.close(`${host} resolves to ${address}`);
     });
     remote.dialling = peer;
+    const deadline = setTimeout(
+      () => peer.close("it sent no handshake in time"),
+      this.config.electionTimeoutMs,
+    );
     try {
-      sendHandshake(peer, this.hello(id));
-      const hello = await receiveHello(peer, this.config.electionTimeoutMs);
-      if (hello.fromId !== id) throw new HandshakeError(`node ${hello.fromId} answered instead`);
+      const hello = await introduce(peer, this.self, id);
       remote.calledDuplicateSinceMs = null;
       if (id < this.config.id) this.establish(remote, peer, hello);
       else peer.close("it will dial back");
@@ -169,6 +139,7 @@ export class PeerLinks {
       peer.close(messageOf(error));
       this.onDialFailed(remote, error);
     }
+    clearTimeout(deadline);
     remote.dialling = null;
     this.redial(remote);
   }
@@ -197,36 +168,10 @@ export class PeerLinks {
     remote.delayMs = Math.min(2 * remote.delayMs, REDIAL_MS_MAX);
   }
 
-  private async accept(socket: Socket): Promise<void> {
-    const address = plainAddress(socket.remoteAddress);
-    const peer = new PeerSocket(socket);
-    if (this.accepting.size >= PEER_HANDSHAKES_MAX) {
-      const [oldest] = this.accepting;
-      oldest?.close("too many connections are waiting");
-      if (oldest) this.accepting.delete(oldest);
-    }
-    this.accepting.add(peer);
-    try {
-      this.answer(peer, await receiveHello(peer, this.config.electionTimeoutMs));
-    } catch (error) {
-      const duplicateId = error instanceof HandshakeError && error.duplicateId;
-      sendHandshake(peer, { kind: "rejection", reason: messageOf(error), duplicateId });
-      socket.destroySoon();
-      this.events?.onRefused(address, messageOf(error));
-    }
-    this.accepting.delete(peer);
-  }
-
   private answer(peer: PeerSocket, hello: Hello): void {
     const { id } = this.config;
-    const { fromId, toId } = hello;
-    const remote = this.remotes.get(fromId);
-    if (toId !== id)
-      throw new HandshakeError(
-        `node ${fromId} dialled node ${toId} and reached node ${id}: check myid and the server lines`,
-      );
-    if (fromId === id) throw new HandshakeError(`two nodes have myid ${id}`);
-    if (remote === undefined) throw new HandshakeError(`node ${id} has no line for server.${fromId}`);
+    const { fromId } = hello;
+    const remote = this.remotes.get(fromId) as Remote;
     if (remote.link && remote.link.instance !== hello.instance) {
       throw new HandshakeError(`node ${id} is linked to another process with myid ${fromId}`, true);
     }
@@ -234,11 +179,11 @@ export class PeerLinks {
       peer.close("it is partitioned");
       return;
     }
-    sendHandshake(peer, this.hello(fromId));
+    sendHandshake(peer, helloOf(this.self, fromId));
     if (fromId > id) {
       this.establish(remote, peer, hello);
     } else {
-      peer.socket.destroySoon();
+      peer.end();
       remote.delayMs = REDIAL_MS_MIN;
       void this.dial(remote);
     }

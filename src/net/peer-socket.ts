@@ -4,6 +4,7 @@ import { PEER_BACKLOG_BYTES_MAX, PEER_HANDSHAKE_BYTES_MAX } from "../limits.js";
 import { decode, encode } from "../protocol/protobuf.js";
 import { FrameReader } from "./frame-reader.js";
 import { FrameWriter } from "./frame-writer.js";
+import { causeOf } from "./listen.js";
 
 type ReadMessage<Message> = Parameters<typeof decode<Message>>[0];
 type WriteMessage<Message> = Parameters<typeof encode<Message>>[0];
@@ -24,7 +25,7 @@ export class PeerSocket {
       this.onInput();
     });
     socket.on("error", (error) => {
-      this.closeReason = messageOf(error) || "the connection failed";
+      this.closeReason = causeOf(error);
     });
     socket.on("close", () => this.onClosed(this.closeReason));
   }
@@ -40,6 +41,23 @@ export class PeerSocket {
     }
   }
 
+  /** Waits for one message. Rejects with the reason if the connection ends first. */
+  next<Message>(readMessage: ReadMessage<Message>): Promise<Message> {
+    return new Promise((resolve, reject) => {
+      this.onClosed = (reason) => reject(new Error(reason));
+      this.onInput = () => {
+        const message = this.read(readMessage);
+        if (message !== undefined) {
+          this.onInput = () => {};
+          resolve(message);
+        } else if (this.socket.destroyed) {
+          this.onClosed(this.closeReason);
+        }
+      };
+      this.onInput();
+    });
+  }
+
   /** Held until `flush`. */
   send<Message>(writeMessage: WriteMessage<Message>, message: Message): void {
     this.output.frame(encode(writeMessage, message));
@@ -50,6 +68,11 @@ export class PeerSocket {
     const bytes = this.output.take();
     if (this.socket.writableLength > PEER_BACKLOG_BYTES_MAX) this.close("it reads too slowly");
     else if (this.socket.writable) this.socket.write(bytes);
+  }
+
+  /** Closes once what was flushed has gone, and keeps no more input. */
+  end(): void {
+    this.socket.removeAllListeners("data").destroySoon();
   }
 
   close(reason: string): void {

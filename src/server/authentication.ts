@@ -25,7 +25,9 @@ export class Authentication {
     socket: Pick<ClientSocket, "address" | "identities">,
   ) {
     this.identities = [{ scheme: "ip", id: socket.address }, ...socket.identities];
-    this.privileged = security.skipAcl;
+    this.privileged =
+      security.skipAcl ||
+      socket.identities.some(({ scheme, id }) => scheme === "x509" && id === security.x509SuperUser);
   }
 
   /** Whether it has all the identities that the operator requires. */

@@ -1,7 +1,10 @@
-import type { Socket } from "node:net";
+import { createServer, type Server, type Socket } from "node:net";
+import type { ClientTlsConfig, ListenAddress } from "../config/server-config.js";
+import { messageOf } from "../errors.js";
 import type { Identity } from "../generated/client.js";
-import { LINGER_MS } from "../limits.js";
-import { plainAddress } from "../net/listen.js";
+import { HANDSHAKE_TIMEOUT_MS, LINGER_MS, TLS_HANDSHAKES_MAX } from "../limits.js";
+import { listen, plainAddress } from "../net/listen.js";
+import { Lobby } from "../net/lobby.js";
 import type { ClientSocket } from "./host.js";
 import type { Lifecycle } from "./lifecycle.js";
 import type { ServerNode } from "./server-node.js";
@@ -48,11 +51,11 @@ class TcpClientSocket implements ClientSocket {
 }
 
 /** Hands an accepted socket to the node. */
-export function serveClient(
+function serveClient(
   node: ServerNode,
   lifecycle: Lifecycle,
   socket: Socket,
-  identities: readonly Identity[] = [],
+  identities: readonly Identity[],
 ): void {
   const listener = node.clients.accept(new TcpClientSocket(socket, identities));
   socket.setNoDelay(true);
@@ -70,4 +73,59 @@ export function serveClient(
   );
   // A reset is an ordinary way for a client to leave, and `close` follows.
   socket.on("error", () => {});
+}
+
+type Accept = (socket: Socket, identities?: readonly Identity[]) => void;
+
+async function createSecureServer(
+  node: ServerNode,
+  lifecycle: Lifecycle,
+  config: ClientTlsConfig,
+  accept: Accept,
+): Promise<Server> {
+  const { certificateOf, createTlsServer } = await import("../net/tls.js");
+  const { subjectOf } = await import("../net/subject.js");
+  const lobby = new Lobby(TLS_HANDSHAKES_MAX, HANDSHAKE_TIMEOUT_MS, (address, cause) =>
+    node.telemetry.refuse("tls", { address, cause }),
+  );
+  lifecycle.onEnd(() => lobby.close());
+  return createTlsServer(config, lobby, (socket) => {
+    const certificate = certificateOf(socket);
+    let id: string;
+    try {
+      id = certificate === undefined ? "" : subjectOf(certificate);
+    } catch (error) {
+      lobby.onRefused(plainAddress(socket.remoteAddress), `its subject is unreadable: ${messageOf(error)}`);
+      socket.destroy();
+      return;
+    }
+    accept(socket, id === "" ? [] : [{ scheme: "x509", id }]);
+  });
+}
+
+/** Opens the plain client port, the TLS one, or both. */
+export async function listenForClients(node: ServerNode, lifecycle: Lifecycle): Promise<void> {
+  const { clientAddress, secureClientAddress, clientTls, tlsOnly } = node.config;
+  const sockets = new Set<Socket>();
+  const accept: Accept = lifecycle.guard((socket, identities = []) => {
+    sockets.add(socket.on("close", () => sockets.delete(socket)));
+    serveClient(node, lifecycle, socket, identities);
+  });
+  const open = async (server: Server, address: ListenAddress, setting: string): Promise<void> => {
+    lifecycle.onEnd(() => void server.close());
+    await listen(server, address, "clients", setting);
+    // Running out of file descriptors refuses a connection, and must not end the node.
+    server.on("error", (error) => node.telemetry.refuse("accept", { cause: messageOf(error) }));
+  };
+  lifecycle.onEnd(() => {
+    for (const socket of sockets) socket.destroy();
+  });
+  if (!tlsOnly) await open(createServer(accept), clientAddress, "clientPort");
+  if (secureClientAddress && clientTls) {
+    await open(
+      await createSecureServer(node, lifecycle, clientTls, accept),
+      secureClientAddress,
+      "secureClientPort",
+    );
+  }
 }

@@ -1,18 +1,17 @@
 /** Gives a node its real disk, sockets and clocks. */
 import { randomBytes } from "node:crypto";
-import { createServer, type Socket } from "node:net";
 import { setTimeout as delay } from "node:timers/promises";
 import { getHeapStatistics } from "node:v8";
 import type { ServerConfig } from "../config/server-config.js";
-import { messageOf, OperatorError } from "../errors.js";
+import { OperatorError } from "../errors.js";
 import { SNAPSHOT_CHUNK_BYTES } from "../limits.js";
-import { listen } from "../net/listen.js";
 import { type LinkEvents, PeerLinks } from "../net/peer-links.js";
+import { peerTransport } from "../net/peer-transport.js";
 import { DataDirectory } from "../storage/data-directory.js";
 import { LevelDisk } from "../storage/level-disk.js";
 import { DamageError } from "../storage/recovery.js";
 import { COUNTER_MAX, formatZxid } from "../zab/zxid.js";
-import { serveClient } from "./client-port.js";
+import { listenForClients } from "./client-port.js";
 import type { Host, Logger } from "./host.js";
 import { Lifecycle } from "./lifecycle.js";
 import { membershipOf } from "./replica.js";
@@ -60,25 +59,14 @@ function linkEvents(node: ServerNode, lifecycle: Lifecycle): LinkEvents {
     onUnreachable: (peerId, cause) =>
       logger.warn({ peerId, cause }, `cannot reach node ${peerId}, and will keep trying`),
     onRefused: (address, cause) => node.telemetry.refuse("peer", { address, cause }),
+    onExposed: ({ address, port }) =>
+      logger.warn(
+        { address, port },
+        "the peer port is open beyond loopback with no authentication, so anyone who reaches it can read " +
+          "and change all data. Set peerSecret or sslQuorum",
+      ),
     onFatal: (error) => void lifecycle.end(error),
   };
-}
-
-async function listenForClients(node: ServerNode, lifecycle: Lifecycle): Promise<void> {
-  const sockets = new Set<Socket>();
-  const server = createServer(
-    lifecycle.guard((socket: Socket) => {
-      sockets.add(socket.on("close", () => sockets.delete(socket)));
-      serveClient(node, lifecycle, socket);
-    }),
-  );
-  lifecycle.onEnd(() => {
-    server.close();
-    for (const socket of sockets) socket.destroy();
-  });
-  await listen(server, node.config.clientAddress, "clients", "clientPort");
-  // Running out of file descriptors refuses a connection, and must not end the node.
-  server.on("error", (error) => node.telemetry.refuse("accept", { cause: messageOf(error) }));
 }
 
 /** Answers what is under way, and stays until another node leads, so that a planned stop costs no wait. */
@@ -114,7 +102,7 @@ async function launch(
 ): Promise<RunningServer> {
   const disk = await LevelDisk.open(directory, (error) => void lifecycle.end(error));
   lifecycle.onEnd(() => disk.close());
-  const links = new PeerLinks(config);
+  const links = new PeerLinks(config, await peerTransport(config.peerTls));
   lifecycle.onEnd(() => links.close());
   const node = await ServerNode.recover(config, realHost(logger, disk, links, lifecycle));
   await listenForClients(node, lifecycle);
@@ -128,7 +116,8 @@ async function launch(
   logger.info(
     {
       id: config.id,
-      clientPort: config.clientAddress.port,
+      clientPort: config.tlsOnly ? undefined : config.clientAddress.port,
+      secureClientPort: config.secureClientAddress?.port,
       zxid: formatZxid(zxid),
       znodes: tree.index.nodeCount,
     },

@@ -16,6 +16,7 @@ const REFUSALS = {
   softQuota: "a soft quota is exceeded",
   backPressure: "stopped reading a connection until its requests are answered and its replies are read",
   peer: "refused a peer connection",
+  tls: "closed a connection that failed the TLS handshake",
   accept: "could not accept a connection",
 } as const;
 

@@ -133,8 +133,8 @@ export function* conf(report: NodeReport): Iterable<string> {
   const { config } = report;
   const { snapshotBytes, logBytes } = report.storage();
   yield* assignments({
-    clientPort: config.clientAddress.port,
-    secureClientPort: -1,
+    clientPort: config.tlsOnly ? -1 : config.clientAddress.port,
+    secureClientPort: config.secureClientAddress?.port ?? -1,
     dataDir: config.dataDir,
     dataDirSize: snapshotBytes,
     dataLogDir: config.dataLogDir,
