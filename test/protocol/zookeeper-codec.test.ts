@@ -194,6 +194,8 @@ describe("replies", () => {
     [op.children("/a"), CHILDREN, wire.list(["节点"])],
     [op.children2("/a"), CHILDREN, join(wire.list(["节点"]), STAT_BYTES)],
     [op.sync("no path"), DONE, buf("no path")],
+    [op.sync("/é节"), DONE, buf("/é节")],
+    [op.sync("/😀"), DONE, buf(Buffer.from("2feda0bdedb880", "hex"))],
     [op.addWatch("/a", 0), DONE, int(0)],
     [op.multi(), { kind: "results", results: [] }, END],
     [

@@ -122,6 +122,25 @@ export function writeBytes(output: FrameWriter, bytes: Uint8Array | null): void 
   else output.frame(bytes);
 }
 
+/**
+ * As ZooKeeper writes any text: each half of a surrogate pair as three bytes of its own. No node's path
+ * has such a pair, so this is only for the path of a sync, which is echoed unchecked.
+ */
+export function writeEchoedText(output: FrameWriter, text: string): void {
+  const start = output.beginFrame();
+  for (let index = 0; index < text.length; index++) {
+    const unit = text.charCodeAt(index);
+    if (unit >= 0x800) {
+      output.byte(0xe0 | (unit >> 12));
+      output.byte(0x80 | ((unit >> 6) & 0x3f));
+    } else if (unit >= 0x80) {
+      output.byte(0xc0 | (unit >> 6));
+    }
+    output.byte(unit < 0x80 ? unit : 0x80 | (unit & 0x3f));
+  }
+  output.endFrame(start);
+}
+
 export function writeTexts(output: FrameWriter, texts: readonly string[]): void {
   output.int32(texts.length);
   for (const text of texts) output.text(text);

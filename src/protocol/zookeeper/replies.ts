@@ -10,7 +10,7 @@ import {
   type WatchEvent,
 } from "../../generated/client.js";
 import type { FrameWriter } from "../../net/frame-writer.js";
-import { writeAcl, writeBytes, writeStat, writeTexts } from "./jute.js";
+import { writeAcl, writeBytes, writeEchoedText, writeStat, writeTexts } from "./jute.js";
 import { EVENT_XID, Opcode, PING_XID } from "./opcodes.js";
 import type { ZooKeeperCall } from "./requests.js";
 
@@ -68,7 +68,7 @@ function writeBody(output: FrameWriter, call: ZooKeeperCall, opcode: number, res
       if (opcode !== Opcode.create) writeStat(output, result.stat);
       break;
     case "done":
-      if (call.request.kind === "sync") output.text(call.request.path);
+      if (call.request.kind === "sync") writeEchoedText(output, call.request.path);
       else if (opcode === Opcode.addWatch) output.int32(OK);
       break;
     case "children":
