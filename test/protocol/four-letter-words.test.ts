@@ -115,7 +115,7 @@ describe("four-letter words", () => {
       /^Zookeeper version: 3\.9\.\d+-zabkeeper-[A-Za-z0-9.-]+, built on \d\d\/\d\d\/\d{4} \d\d:\d\d UTC$/,
     );
     expect(rest).toEqual([
-      "Latency min/avg/max: 0/1.25/9",
+      "Latency min/avg/max: 0/1/9",
       "Received: 7",
       "Sent: 6",
       "Connections: 2",
@@ -141,6 +141,7 @@ describe("four-letter words", () => {
     expect(ask("mntr")).toMatch(/^(zk_\w+\t[^\t\n]+\n)+$/);
     expect(values(ask("mntr"))).toMatchObject({
       zk_server_state: "leader",
+      zk_avg_latency: "1.25",
       zk_znode_count: "5",
       zk_watch_count: "3",
       zk_learners: "3",

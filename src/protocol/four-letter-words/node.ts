@@ -53,7 +53,8 @@ export function* stat(report: NodeReport): Iterable<string> {
 function* summary(report: NodeReport): Iterable<string> {
   const status = report.status();
   const { latencyMinMs, latencyAverageMs, latencyMaxMs, received, sent, outstanding } = report.traffic();
-  yield `Latency min/avg/max: ${Math.round(latencyMinMs)}/${decimal(latencyAverageMs)}/${Math.round(latencyMaxMs)}`;
+  // Older Go clients reject a decimal average, and newer tools take either.
+  yield `Latency min/avg/max: ${[latencyMinMs, latencyAverageMs, latencyMaxMs].map(Math.round).join("/")}`;
   yield `Received: ${received}`;
   yield `Sent: ${sent}`;
   yield `Connections: ${countOf(report.connections())}`;
