@@ -50,7 +50,7 @@ export function hasCode(error: unknown, ...codes: ErrorCode[]): error is Zabkeep
 }
 
 const MEANINGS: Readonly<Record<ServerErrorCode, string>> = {
-  unknown: "the server refused for a reason that this client does not know",
+  unknown: "the server cannot tell what became of the request",
   marshallingError: "the server could not read the request",
   unimplemented: "the server does not offer this",
   badArguments: "an argument is not valid",
@@ -79,7 +79,11 @@ export function refusal(
   details: ErrorDetails = {},
 ): ZabkeeperError {
   const subject = details.path === undefined ? "" : `${details.path}: `;
-  return new ZabkeeperError(code, `${subject}${MEANINGS[code]}${detail && ` (${detail})`}`, details);
+  const outcome = code === "unknown" ? "unknown" : "refused";
+  return new ZabkeeperError(code, `${subject}${MEANINGS[code]}${detail && ` (${detail})`}`, {
+    outcome,
+    ...details,
+  });
 }
 
 export function badArgument(message: string): ZabkeeperError {
