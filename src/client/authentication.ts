@@ -1,11 +1,10 @@
-import { createHash, randomBytes } from "node:crypto";
+import { randomBytes } from "node:crypto";
 import type { Authenticate } from "../generated/client.js";
+import { DIGEST_URI, digestProofs, FIRST_USE, QUALITY, REALM } from "../protocol/digest-md5.js";
 import type { Connection } from "./connection.js";
 import { badArgument, refusal } from "./errors.js";
 import { expectResult } from "./requests.js";
 import type { Credentials } from "./types.js";
-
-const DIGEST_URI = "zookeeper/zk-sasl-md5";
 
 export function checkCredentials(credentials: Credentials): Credentials {
   if (typeof credentials?.user === "string" && typeof credentials.password === "string") return credentials;
@@ -29,23 +28,14 @@ async function saslStep(connection: Connection, text: string): Promise<string> {
 
 /** DIGEST-MD5 (RFC 2831), in which the server also proves that it knows the password. */
 export async function logIn(connection: Connection, { user, password }: Credentials): Promise<void> {
-  const challenge = await saslStep(connection, "");
-  const realm = /realm="([^"]*)"/.exec(challenge)?.[1] ?? "";
-  const nonce = /nonce="([^"]*)"/.exec(challenge)?.[1] ?? "";
-  const cnonce = randomBytes(16).toString("hex");
-  const md5 = (data: string | Buffer): Buffer => createHash("md5").update(data).digest();
-  const secret = md5(
-    Buffer.concat([md5(`${user}:${realm}:${password}`), Buffer.from(`:${nonce}:${cnonce}`)]),
-  );
-  const proof = (method: string): string =>
-    md5(
-      `${secret.toString("hex")}:${nonce}:00000001:${cnonce}:auth:${md5(`${method}:${DIGEST_URI}`).toString("hex")}`,
-    ).toString("hex");
-  const quoted = Object.entries({ username: user, realm, nonce, cnonce, "digest-uri": DIGEST_URI }).map(
-    ([name, value]) => `${name}="${value.replace(/["\\]/g, "\\$&")}"`,
-  );
-  const fields = ["charset=utf-8", ...quoted, "nc=00000001", "qop=auth", `response=${proof("AUTHENTICATE")}`];
-  if ((await saslStep(connection, fields.join(","))) !== `rspauth=${proof("")}`) {
+  const nonce = /\bnonce="([^"]*)"/.exec(await saslStep(connection, ""))?.[1] ?? "";
+  const clientNonce = randomBytes(16).toString("hex");
+  const secret = Buffer.from(`${user}:${REALM}:${password}`).toString("latin1");
+  const proofs = digestProofs({ secret, nonce, clientNonce, uri: DIGEST_URI });
+  const response =
+    `charset=utf-8,username="${user.replace(/["\\]/g, "\\$&")}",realm="${REALM}",nonce="${nonce}",` +
+    `cnonce="${clientNonce}",nc=${FIRST_USE},qop=${QUALITY},digest-uri="${DIGEST_URI}",response=${proofs.client}`;
+  if ((await saslStep(connection, response)) !== `rspauth=${proofs.server}`) {
     throw refusal({ code: "authFailed", detail: "the server did not prove that it knows the password" });
   }
 }

@@ -79,8 +79,8 @@ describe("a lock", () => {
 
   test("is not entered again by a task that outlives its run", async () => {
     const lock = new Lock(await open(), "/r/lock");
-    let resume;
-    let straggler;
+    let resume = null;
+    let straggler = null;
     await lock.run(() => {
       straggler = new Promise((resolve) => {
         resume = resolve;
@@ -141,7 +141,7 @@ describe("a lock", () => {
   test("is lost when its node is deleted, and the next token is still higher", async () => {
     const client = await open();
     const lock = new Lock(client, "/r/lock");
-    let next;
+    let next = null;
     const running = lock.run(async ({ signal, token }) => {
       await client.deleteTree("/r");
       await expect.poll(() => signal.aborted).toBe(true);
