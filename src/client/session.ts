@@ -90,7 +90,6 @@ export class Session {
     this.ended = new Promise((resolve) => {
       this.resolveEnded = resolve;
     });
-    if (settings.resume) this.calls.skipTo(Date.now() * 1000);
   }
 
   /** Fires when the session takes no more calls, before the cluster is asked to close it. */
@@ -217,6 +216,7 @@ export class Session {
         this.id = terms.sessionId;
         this.password = Buffer.from(terms.password);
         this.timeoutMs = terms.timeoutMs;
+        this.calls.skipTo(terms.lastNumber);
       }
       await this.restore(connection);
       this.adopt(connection, terms);
