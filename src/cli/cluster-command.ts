@@ -1,7 +1,7 @@
-import { type Command, InvalidArgumentError } from "commander";
+import { type Command, InvalidArgumentError, Option } from "commander";
 import type { Target } from "../cluster/types.js";
 import { LAUNCHER_NODES_MAX } from "../limits.js";
-import { wholeNumber } from "./arguments.js";
+import { duration, wholeNumber } from "./arguments.js";
 import { examples } from "./help.js";
 
 export const DIR_DEFAULT = ".zabkeeper";
@@ -60,6 +60,7 @@ export function addClusterCommand(program: Command): void {
   }
   declarePartition(add("partition", "silently drop the traffic between groups of nodes"));
   add("heal", "end the partition").action(async (flags) => (await actions()).heal(flags));
+  declareChaos(add("chaos", "run load through kills, pauses and partitions, and check that nothing is lost"));
 }
 
 function declareStart(command: Command): void {
@@ -107,6 +108,30 @@ function declarePartition(command: Command): void {
       }),
     )
     .action(async (groups: Target[][], flags) => (await actions()).partition(groups, flags));
+}
+
+function declareChaos(command: Command): void {
+  command
+    .addOption(
+      new Option("--duration <time>", "such as 90s or 5m").argParser(duration).default(30_000, "30s"),
+    )
+    .option(
+      "--seed <n>",
+      "the same seed gives the same faults (default: a random one)",
+      wholeNumber(0, Number.MAX_SAFE_INTEGER),
+    )
+    .option("--nodes <n>", "voters of a temporary cluster (default: 5)", wholeNumber(1, LAUNCHER_NODES_MAX))
+    .option("--observers <n>", "its observers (default: 0)", wholeNumber(0, LAUNCHER_NODES_MAX))
+    .option("--config <file>", "a zoo.cfg with its members and their settings")
+    .addHelpText(
+      "after",
+      "\nIt uses the cluster that runs in --dir. If none does, it starts a temporary one.",
+    )
+    .addHelpText(
+      "after",
+      examples({ "cluster chaos": "", "cluster chaos --duration 5m --seed 7 --nodes 3": "" }),
+    )
+    .action(async (flags) => (await import("./cluster-chaos.js")).chaos(flags));
 }
 
 function target(text: string): Target {
