@@ -130,6 +130,19 @@ export const ZOOKEEPER_CLIENT_REQUESTS_MAX = 65_536;
 /** A longer reply ends that client's connection. */
 export const ZOOKEEPER_CLIENT_REPLY_BYTES_MAX = 256 * MIB;
 
+// ---- Backup and import ----
+
+/** Backups that one node gives at once. A further one fails with limitReached. */
+export const BACKUPS_MAX = 2;
+/** A backup that is not pulled for this long is given up when another needs its place. */
+export const BACKUP_IDLE_MS = 30_000;
+/** A file with a longer frame is refused as damaged. */
+export const BACKUP_FRAME_BYTES_MAX = 64 * MIB;
+/** Nodes that an import reads at once. The rest wait. */
+export const IMPORT_NODES_AT_ONCE = 256;
+/** Paths that an import reports for each kind of finding. The rest are only counted. */
+export const IMPORT_PATHS_REPORTED_MAX = 1000;
+
 // ---- The command line and the local launcher ----
 
 /** Log lines that standard output's reader has not taken. Further lines are dropped. */

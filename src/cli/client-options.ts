@@ -23,13 +23,17 @@ export function serverOption(): Option {
     .default(DEFAULT_SERVERS, DEFAULT_SERVERS);
 }
 
+export function authOption(): Option {
+  return new Option("--auth <user:password>", "a digest identity; may be repeated")
+    .env("ZABKEEPER_AUTH")
+    .argParser((text, earlier: string[] = []) => [...earlier, text]);
+}
+
 /** Call it after the command's own options, which then come first in the help. */
 export function addClientOptions(command: Command): Command {
   const options = [
     serverOption(),
-    new Option("--auth <user:password>", "a digest identity; may be repeated")
-      .env("ZABKEEPER_AUTH")
-      .argParser((text, earlier: string[] = []) => [...earlier, text]),
+    authOption(),
     new Option("--connect-timeout <time>", "give up after this long without a server")
       .argParser(duration)
       .default(CONNECT_TIMEOUT_MS, "5s"),

@@ -2,6 +2,7 @@
 /** Each command group only declares itself here, and imports its work when it runs. */
 import { Command } from "commander";
 import { VERSION } from "../version.js";
+import { addBackupCommands } from "./backup-command.js";
 import { addClusterCommand } from "./cluster-command.js";
 import { addConfigCommand } from "./config-command.js";
 import { examples } from "./help.js";
@@ -28,5 +29,6 @@ addConfigCommand(program);
 
 addServerCommand(program);
 addClusterCommand(program);
+addBackupCommands(program);
 
 await program.parseAsync().catch(exitWithFailure);

@@ -13,6 +13,10 @@ import { NODE_ID } from "./value-types.js";
 
 type DirectoryKey = "dataDir" | "dataLogDir";
 
+/** Under dataDir and dataLogDir: the node's own files, and those of a restore that is under way. */
+export const DATA_FOLDER = "zabkeeper";
+export const RESTORE_FOLDER_PREFIX = "zabkeeper.restoring-";
+
 /** A backslash before the brace makes it plain text. */
 const ID_PLACEHOLDER = /(\\.)|\{id\}/gs;
 
@@ -102,10 +106,18 @@ function readMyid(file: string): number {
   return id;
 }
 
-/** Starting empty beside ZooKeeper's files would look to every client as if its data were lost. */
-export function refuseApacheData(file: ConfigFile, key: DirectoryKey, directory: string): void {
+/** Starting empty beside ZooKeeper's files, or half a restore, would look to every client as if its data were lost. */
+export function refuseEmptyStart(file: ConfigFile, key: DirectoryKey, directory: string): void {
   const names = list(file, key, directory);
-  if (names.includes("zabkeeper") || !names.includes("version-2")) return;
+  if (names.includes(DATA_FOLDER) && list(file, key, join(directory, DATA_FOLDER)).length > 0) return;
+  const unfinished = names.find((name) => name.startsWith(RESTORE_FOLDER_PREFIX));
+  if (unfinished !== undefined) {
+    throw file.refusal(
+      key,
+      `a restore into ${directory} has not finished. Run \`zabkeeper restore\` again, or remove ${unfinished} to start empty.`,
+    );
+  }
+  if (names.includes(DATA_FOLDER) || !names.includes("version-2")) return;
   if (!list(file, key, join(directory, "version-2")).some((name) => /^(snapshot|log)\./.test(name))) return;
   throw file.refusal(
     key,

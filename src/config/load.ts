@@ -1,7 +1,7 @@
 /** Turns a zoo.cfg into what the server and the launcher take. It changes no file and resolves no name. */
 
 import { ConfigFile, isServerKey } from "./config-file.js";
-import { directoryOf, findNodeId, refuseApacheData } from "./data-directory.js";
+import { directoryOf, findNodeId, refuseEmptyStart } from "./data-directory.js";
 import { type ClientAddresses, readAdmin, readClientAddresses, refusePortClash } from "./listeners.js";
 import { readServerLines, refuseWildcardPeers } from "./members.js";
 import { quoted } from "./messages.js";
@@ -15,7 +15,7 @@ import { PATH } from "./value-types.js";
 export interface LoadOptions {
   /** Stands in for dataDir/myid, and must agree with it if there is one. */
   readonly id?: number | undefined;
-  /** For `restore`, which is how our data comes to stand beside ZooKeeper's. */
+  /** For `restore`, which is how our data comes to stand beside ZooKeeper's, or beside half a restore. */
   readonly allowApacheData?: boolean;
 }
 
@@ -58,8 +58,8 @@ export function readServerConfig(file: ConfigFile, options: LoadOptions): Server
   };
   refusePortClash(file, config);
   if (!options.allowApacheData) {
-    refuseApacheData(file, "dataDir", config.dataDir);
-    refuseApacheData(file, "dataLogDir", config.dataLogDir);
+    refuseEmptyStart(file, "dataDir", config.dataDir);
+    refuseEmptyStart(file, "dataLogDir", config.dataLogDir);
   }
   return config;
 }

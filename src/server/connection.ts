@@ -131,6 +131,7 @@ export class Connection implements Conversation {
   onClosed(): void {
     this.services.watches.removeAll(this);
     this.services.streams.closeAll(this);
+    this.services.backups.release(this);
   }
 
   describe(): NonNullable<ConnectionReport["session"]> {

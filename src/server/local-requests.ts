@@ -29,6 +29,7 @@ function answerControl(
   services: Services,
   connection: Connection,
   request: Exclude<LocalRequest, Read>,
+  sender: Sender,
 ): Result {
   const { watches, streams, replica } = services;
   switch (request.kind) {
@@ -49,6 +50,10 @@ function answerControl(
       return streams.pull(connection, request.id);
     case "closeStream":
       return streams.close(connection, request.id);
+    case "beginBackup":
+      return services.backups.begin(connection, sender);
+    case "pullBackup":
+      return services.backups.pull(connection);
   }
 }
 
@@ -60,9 +65,11 @@ export function answerLocally(
 ): Result {
   const result = isRead(request)
     ? answerRead(services, connection, request, sender)
-    : answerControl(services, connection, request);
+    : answerControl(services, connection, request, sender);
   if (result.kind === "failure" && result.code === "limitReached") {
-    services.telemetry.refuse("watches", { address: connection.channel.socket.address });
+    services.telemetry.refuse(request.kind === "beginBackup" ? "backups" : "watches", {
+      address: connection.channel.socket.address,
+    });
   }
   return result;
 }

@@ -5,6 +5,7 @@ import type { Command, Entry, Sender, Submission } from "../generated/storage.js
 import { configNodeText } from "../protocol/zookeeper/config-text.js";
 import type { Transaction } from "../state/transaction.js";
 import type { Change } from "../state/tree.js";
+import { Backups } from "./backups.js";
 import { Clients } from "./clients.js";
 import type { Connection } from "./connection.js";
 import { DivergenceCheck } from "./divergence.js";
@@ -45,6 +46,7 @@ export class ServerNode implements Services, ReplicaListener {
   readonly clients: Clients;
   readonly watches: Watches<Connection>;
   readonly streams: Streams;
+  readonly backups: Backups = new Backups(this);
   readonly report: NodeReport;
   readonly configText: string;
   serving = false;

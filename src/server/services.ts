@@ -1,4 +1,5 @@
 import type { ServerConfig } from "../config/server-config.js";
+import type { Backups } from "./backups.js";
 import type { Clients } from "./clients.js";
 import type { Connection } from "./connection.js";
 import type { Host } from "./host.js";
@@ -19,6 +20,7 @@ export interface Services {
   readonly clients: Clients;
   readonly watches: Watches<Connection>;
   readonly streams: Streams;
+  readonly backups: Backups;
   readonly report: NodeReport;
   /** The data of /zookeeper/config. */
   readonly configText: string;

@@ -17,6 +17,7 @@ const REFUSALS = {
   backPressure: "stopped reading a connection until its requests are answered and its replies are read",
   peer: "refused a peer connection",
   tls: "closed a connection that failed the TLS handshake",
+  backups: "refused a backup: too many are under way",
   accept: "could not accept a connection",
 } as const;
 

@@ -34,6 +34,10 @@ export class SnapshotBuilder {
   private tree: Tree | null = null;
   private end: SnapshotEnd | null = null;
 
+  get znodeCount(): number {
+    return this.tree?.index.nodeCount ?? 0;
+  }
+
   addChunk(chunk: Uint8Array): void {
     if (this.end !== null) throw new Error("the snapshot goes on past its end");
     const part = decode(readSnapshotPart, chunk);

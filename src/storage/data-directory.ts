@@ -9,13 +9,12 @@ import {
   writeFileSync,
 } from "node:fs";
 import { dirname, join, resolve } from "node:path";
+import { DATA_FOLDER } from "../config/data-directory.js";
 import { OperatorError } from "../errors.js";
 import { FORMAT_VERSION } from "./layout.js";
 import { DamageError } from "./recovery.js";
 
-const FOLDER = "zabkeeper";
-
-function flushDirectory(path: string): void {
+export function flushDirectory(path: string): void {
   // Windows cannot open a directory, and needs no such flush.
   if (process.platform === "win32") return;
   const descriptor = openSync(path, "r");
@@ -27,7 +26,7 @@ function flushDirectory(path: string): void {
 }
 
 /** Makes the folder private, and its name as durable as what will be written in it. */
-function makeFolder(path: string): void {
+export function makeFolder(path: string): void {
   const firstMade = mkdirSync(path, { recursive: true, mode: 0o700 });
   if (firstMade === undefined) return;
   for (let made = path; made.length >= firstMade.length; made = dirname(made)) flushDirectory(dirname(made));
@@ -41,7 +40,7 @@ export class DataDirectory {
   private readonly folders: readonly string[];
 
   constructor({ dataDir, dataLogDir }: { readonly dataDir: string; readonly dataLogDir: string }) {
-    const [main, log] = [resolve(dataDir, FOLDER), resolve(dataLogDir, FOLDER)];
+    const [main, log] = [resolve(dataDir, DATA_FOLDER), resolve(dataLogDir, DATA_FOLDER)];
     this.folders = [...new Set([main, log])];
     this.formatPath = join(main, "format");
     this.witnessPath = join(main, "high-water");

@@ -40,7 +40,7 @@ export interface RecoveryVisitor {
   onProposal(proposal: Proposal, committed: boolean): void;
 }
 
-const EMPTY_HEAD: Head = {
+export const EMPTY_HEAD: Head = {
   sequence: 0,
   acceptedEpoch: 0,
   currentEpoch: 0,

@@ -39,6 +39,8 @@ export class ZooKeeperError extends Error {
 export interface ZooKeeperClientOptions {
   readonly host: string;
   readonly port: number;
+  /** A connection to that address, such as one with TLS. By default, plain TCP. */
+  readonly socket?: Socket;
   /** The session timeout to ask for, and how long the server may stay silent. */
   readonly timeoutMs?: number;
   /** Gets watch events. Types are 1 created, 2 deleted, 3 data changed and 4 children changed. */
@@ -88,7 +90,8 @@ export class ZooKeeperClient {
   private failure: ZooKeeperError | null = null;
 
   private constructor(private readonly options: ZooKeeperClientOptions) {
-    this.socket = connect({ host: options.host, port: options.port, noDelay: true })
+    this.socket = (options.socket ?? connect({ host: options.host, port: options.port }))
+      .setNoDelay(true)
       .on("data", (chunk) => this.receive(chunk))
       .on("error", (error) => this.fail(messageOf(error)))
       .on("close", () => this.fail("the connection is closed"));

@@ -1,0 +1,164 @@
+/** Reads the tree of a live ZooKeeper, through its client protocol, into an image. */
+import { OperatorError } from "../errors.js";
+import { IMPORT_NODES_AT_ONCE, IMPORT_PATHS_REPORTED_MAX } from "../limits.js";
+import { type ZooKeeperClient, ZooKeeperError } from "../protocol/zookeeper/client.js";
+import { sharedAcl } from "../state/acl.js";
+import { CONFIG_PATH, initialTree, QUOTA_PATH } from "../state/built-in.js";
+import { childPath, nameOf, parentOf, pathProblem } from "../state/path.js";
+import { Sessions } from "../state/sessions.js";
+import { toZnode } from "../state/snapshot-builder.js";
+import { SnapshotWriter } from "../state/snapshot-writer.js";
+import { State } from "../state/state.js";
+import { Tree } from "../state/tree.js";
+import { loadData, Znode } from "../state/znode.js";
+import { maxZxid, type Zxid } from "../zab/zxid.js";
+import type { Image } from "./backup-file.js";
+import type { Progress } from "./progress.js";
+
+export class Tally {
+  count = 0;
+  /** The first few. */
+  readonly paths: string[] = [];
+
+  add(path: string): void {
+    if (this.count++ < IMPORT_PATHS_REPORTED_MAX) this.paths.push(path);
+  }
+}
+
+export class ImportReport {
+  // Left out, each with all below it.
+  readonly ephemeral = new Tally();
+  readonly unreadable = new Tally();
+  /** No node here may have such a path. */
+  readonly unsupported = new Tally();
+  /** Copied with the masked ACL that a caller without ADMIN is shown, which no password matches. */
+  readonly maskedAcl = new Tally();
+  /** Changed in the source while it was being read. */
+  readonly changed = new Tally();
+}
+
+interface Copied {
+  readonly path: string;
+  readonly node: Znode;
+  readonly names: readonly string[];
+}
+
+function refusalOf(error: unknown): "noNode" | "noAuth" {
+  if (error instanceof ZooKeeperError && (error.code === "noNode" || error.code === "noAuth"))
+    return error.code;
+  throw error;
+}
+
+function* chunksOf(writer: SnapshotWriter): Generator<Uint8Array> {
+  for (let chunk = writer.nextChunk(); chunk !== undefined; chunk = writer.nextChunk()) yield chunk;
+}
+
+export class Importer {
+  /** Parents first. */
+  private readonly copied: Omit<Copied, "names">[] = [];
+  private startZxid: Zxid = 0n;
+  private highestZxid: Zxid = 1n;
+
+  constructor(
+    private readonly source: ZooKeeperClient,
+    private readonly report: ImportReport,
+    private readonly progress: Progress,
+  ) {}
+
+  async run(): Promise<Image> {
+    const { source } = this;
+    await source.sync();
+    this.startZxid = source.zxid;
+    const tree = await this.copyTree();
+    await source.sync();
+    if (source.zxid !== this.startZxid) await this.findChanges();
+    addMissingBuiltIns(tree);
+    const zxid = maxZxid(this.highestZxid, source.zxid);
+    return {
+      header: { zxid, znodeCount: tree.index.nodeCount, timeMs: Date.now() },
+      chunks: chunksOf(new SnapshotWriter(new State(tree, new Sessions(), zxid))),
+    };
+  }
+
+  private async copyTree(): Promise<Tree> {
+    const root = await this.copy("/");
+    if (root === null)
+      throw new OperatorError("the source's root may not be read. Give an identity with --auth.");
+    const tree = new Tree(root.node);
+    const waiting: { parent: Znode; path: string }[] = [];
+    const note = ({ path, node, names }: Copied): void => {
+      this.copied.push({ path, node });
+      for (const name of names) waiting.push({ parent: node, path: childPath(path, name) });
+    };
+    note(root);
+    while (waiting.length > 0) {
+      const copying = waiting.splice(-IMPORT_NODES_AT_ONCE).map(async ({ parent, path }) => {
+        const copied = await this.copy(path);
+        if (copied === null) return;
+        tree.attach(parent, path, copied.node);
+        note(copied);
+      });
+      await Promise.all(copying);
+      this.progress(this.copied.length, this.copied.length + waiting.length);
+    }
+    return tree;
+  }
+
+  /** Null for a node that is left out. */
+  private async copy(path: string): Promise<Copied | null> {
+    const { source, report } = this;
+    // Its data is the source's own list of members.
+    if (path === CONFIG_PATH) return null;
+    if (pathProblem(path) !== null) {
+      report.unsupported.add(path);
+      return null;
+    }
+    // The Stat comes first, so that a change between the three reads shows as a change afterwards.
+    const read = await Promise.all([source.children(path), source.get(path), source.getAcl(path)]).catch(
+      refusalOf,
+    );
+    // A node that has gone shows as a change to its parent.
+    if (read === "noAuth") report.unreadable.add(path);
+    if (typeof read === "string") return null;
+    const [{ names, stat }, { data }, { acl }] = read;
+    if (stat.ephemeralOwner !== 0n) {
+      report.ephemeral.add(path);
+      return null;
+    }
+    if (acl.some(({ scheme, id }) => scheme === "digest" && id.endsWith(":x"))) report.maskedAcl.add(path);
+    this.highestZxid = [stat.czxid, stat.mzxid, stat.pzxid].reduce(maxZxid, this.highestZxid);
+    // cversion counts each child once when it is made and once when it goes, and it wraps.
+    const childrenCreated = (stat.cversion + stat.numChildren) >>> 1;
+    const stored = { ...stat, name: nameOf(path), data, childrenCreated };
+    const node = toZnode({ ...stored, depth: 0, aclNumber: 0, container: false, ttlMs: 0 }, sharedAcl(acl));
+    return { path, node, names };
+  }
+
+  /** The source's zxid also moves with sessions and failed writes, so only the nodes can tell. */
+  private async findChanges(): Promise<void> {
+    const { copied, source, startZxid, report } = this;
+    for (let start = 0; start < copied.length; start += IMPORT_NODES_AT_ONCE) {
+      const checking = copied.slice(start, start + IMPORT_NODES_AT_ONCE).map(async ({ path, node }) => {
+        const stat = await source.exists(path).catch(refusalOf);
+        const gone = stat === null || typeof stat === "string";
+        if (gone || maxZxid(stat.mzxid, stat.pzxid) > startZxid || stat.aversion !== node.aversion) {
+          report.changed.add(path);
+        }
+      });
+      await Promise.all(checking);
+      this.progress(copied.length, copied.length);
+    }
+  }
+}
+
+function addMissingBuiltIns(tree: Tree): void {
+  const initial = initialTree();
+  for (const path of [parentOf(CONFIG_PATH), CONFIG_PATH, QUOTA_PATH]) {
+    if (tree.find(path) !== undefined) continue;
+    // A copy, since the original comes with its children.
+    const { name, acl, version, data } = initial.find(path) as Znode;
+    const node = Object.assign(new Znode(name, acl, 0n, 0, null), { version });
+    node.store(loadData(data));
+    tree.attach(tree.find(parentOf(path)) as Znode, path, node);
+  }
+}

@@ -1,0 +1,32 @@
+import type { ConnectionOptions } from "node:tls";
+import { dialer } from "../client/connection.js";
+import { parseServers } from "../client/servers.js";
+import { messageOf, OperatorError } from "../errors.js";
+import { ZooKeeperClient } from "../protocol/zookeeper/client.js";
+
+/** Opens a session with the first of the hosts that gives one. */
+export async function connectToSource(
+  hosts: string,
+  digests: readonly string[],
+  tls: ConnectionOptions | undefined,
+): Promise<ZooKeeperClient> {
+  const { servers, chroot } = parseServers(hosts);
+  if (chroot.toServer("/") !== "/")
+    throw new OperatorError("import copies the whole tree. Leave the chroot out of --from.");
+  if (digests.some((digest) => !digest.includes(":")))
+    throw new OperatorError("write --auth as user:password.");
+  const dial = await dialer(tls);
+  const failures: string[] = [];
+  for (const server of servers) {
+    try {
+      const source = await ZooKeeperClient.connect({ ...server, socket: dial(server) });
+      for (const digest of digests) await source.auth("digest", digest);
+      return source;
+    } catch (error) {
+      failures.push(messageOf(error));
+    }
+  }
+  throw new OperatorError(
+    `no server gave a session (${failures.join("; ")}). Check --from, and that it has a quorum.`,
+  );
+}

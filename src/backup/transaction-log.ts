@@ -1,0 +1,108 @@
+/** Reads a stopped node's log for people. Nothing that could be used to log in is given out. */
+import { isUtf8 } from "node:buffer";
+import { statSync } from "node:fs";
+import { dirname } from "node:path";
+import { OperatorError } from "../errors.js";
+import type { AclEntry, Result } from "../generated/client.js";
+import { withoutHashes } from "../state/acl.js";
+import { applyProposal } from "../state/batch.js";
+import { SnapshotBuilder } from "../state/snapshot-builder.js";
+import { State } from "../state/state.js";
+import type { DataDirectory } from "../storage/data-directory.js";
+import { LevelDisk } from "../storage/level-disk.js";
+import { DamageError, recover } from "../storage/recovery.js";
+import { formatZxid, type Zxid } from "../zab/zxid.js";
+
+export interface LoggedTransaction {
+  readonly zxid: string;
+  readonly time: string;
+  /** Null for a node's own commands. */
+  readonly session: string | null;
+  readonly command: { readonly kind: string } & Record<string, unknown>;
+  /** `ok`, or the code of the failure. */
+  readonly outcome: string;
+  /** What it did, which a command alone does not tell of a sequential name or an ended session. */
+  readonly changes: readonly { readonly type: string; readonly path: string }[];
+  /** False where this node had not yet recorded the commit. */
+  readonly committed: boolean;
+}
+
+export interface LogListener {
+  /** The log starts after this zxid. */
+  onSnapshot(zxid: Zxid): void;
+  onTransaction(transaction: LoggedTransaction): void;
+}
+
+function hex(value: bigint): string {
+  return formatZxid(BigInt.asUintN(64, value));
+}
+
+/** As plain JSON values. It goes by field names, so that it also covers commands that are added later. */
+function shown(value: unknown): unknown {
+  if (typeof value === "bigint") return hex(value);
+  if (value instanceof Uint8Array) {
+    return isUtf8(value) ? Buffer.from(value).toString() : { base64: Buffer.from(value).toString("base64") };
+  }
+  if (Array.isArray(value)) return value.map(shown);
+  if (typeof value !== "object" || value === null) return value;
+  const fields = Object.entries(value).filter(([name]) => name !== "password");
+  return Object.fromEntries(
+    fields.map(([name, field]) => [name, shown(name === "acl" ? withoutHashes(field as AclEntry[]) : field)]),
+  );
+}
+
+function outcomeOf(result: Result): string {
+  if (result.kind === "multiFailure") return result.failure.code;
+  return result.kind === "failure" ? result.code : "ok";
+}
+
+function refuseToOpen(directory: DataDirectory): void {
+  if (!directory.used) {
+    throw new OperatorError(
+      `there is no node's data in ${directory.description}. Check the path and its permissions.`,
+    );
+  }
+  // Opening LevelDB makes files, which the node could then not use.
+  const { uid } = statSync(dirname(directory.witnessPath));
+  if (uid !== (process.getuid?.() ?? uid)) {
+    throw new OperatorError(
+      `${directory.description} belongs to user ${uid}. Run this as that user, or on a copy.`,
+    );
+  }
+}
+
+/** The log holds commands and not their outcomes, so it is replayed on the snapshot. */
+export async function readTransactionLog(directory: DataDirectory, listener: LogListener): Promise<void> {
+  refuseToOpen(directory);
+  const builder = new SnapshotBuilder();
+  let state = new State();
+  let disk: LevelDisk | undefined;
+  try {
+    disk = await LevelDisk.open(directory, () => {});
+    await recover(disk, disk.witnessedSequence, {
+      onChunk: (chunk) => builder.addChunk(chunk),
+      onSnapshotEnd({ snapshot }) {
+        if (snapshot.chunkCount > 0) state = builder.finish();
+        listener.onSnapshot(state.zxid);
+      },
+      onProposal: (proposal, committed) =>
+        applyProposal(state, proposal, {
+          onSubmission: () => {},
+          onApplied: ({ command }, { zxid, timeMs, sender }, result, changes) =>
+            listener.onTransaction({
+              zxid: formatZxid(zxid),
+              time: new Date(timeMs).toISOString(),
+              session: sender.sessionId === 0n ? null : hex(sender.sessionId),
+              command: shown(command) as LoggedTransaction["command"],
+              outcome: outcomeOf(result),
+              changes: changes.map(({ type, path }) => ({ type, path })),
+              committed,
+            }),
+        }),
+    });
+  } catch (error) {
+    throw error instanceof DamageError ? directory.describeDamage(error.message) : error;
+  } finally {
+    await disk?.close();
+  }
+}
