@@ -162,6 +162,26 @@ export const CHAOS_WRITES_MAX = 200_000;
 /** A longer chaos run is refused, as its writes would be too far apart to meet the faults. */
 export const CHAOS_DURATION_MS_MAX = 3_600_000;
 
+// ---- Client commands, the shell and the benchmark ----
+
+/** Requests that a walk over a tree has in flight, for each level. The rest wait. */
+export const WALK_REQUESTS = 128;
+/** Lines in the shell's history. The oldest is dropped. */
+export const SHELL_HISTORY_LINES = 1000;
+/** A longer line is not written to the history file. */
+export const SHELL_HISTORY_LINE_LENGTH_MAX = 4 * KIB;
+/** Names that Tab offers. With more it offers none, and more must be typed. */
+export const SHELL_COMPLETIONS_MAX = 500;
+/** Tab offers nothing if the cluster takes longer to answer. */
+export const SHELL_COMPLETION_MS = 1000;
+/** Connections of one benchmark, and requests in flight on each. More are refused. */
+export const BENCH_CONNECTIONS_MAX = 10_000;
+export const BENCH_DEPTH_MAX = 1024;
+/** Connections × depth × value size. A larger load is refused. */
+export const BENCH_IN_FLIGHT_BYTES_MAX = 512 * MIB;
+/** A server that is silent for longer ends the benchmark with an error. */
+export const BENCH_SILENCE_MS = 30_000;
+
 // ---- Rules of the replicated state: a change to one of these needs a new rules version ----
 
 /** Segments in a new node's path. A deeper one fails with badArguments. */

@@ -3,7 +3,7 @@ import { type Command, Option } from "commander";
 import type { Client } from "../client/client.js";
 import type { ErrorCode, ZabkeeperError } from "../client/errors.js";
 import { DEFAULT_SERVERS } from "../client/servers.js";
-import type { ConnectOptions } from "../client/types.js";
+import type { ConnectOptions, Credentials } from "../client/types.js";
 import { OperatorError } from "../errors.js";
 import { duration } from "./arguments.js";
 import { readTlsFlags, type TlsFlags, tlsOptions } from "./tls-options.js";
@@ -14,11 +14,12 @@ export interface ClientOptions extends TlsFlags {
   readonly server: string;
   readonly json?: true;
   readonly auth?: readonly string[];
+  readonly sasl?: string;
   readonly connectTimeout: number;
 }
 
 export function serverOption(): Option {
-  return new Option("-s, --server <hosts>", "host:port[,host:port…][/chroot]")
+  return new Option("--server <hosts>", "host:port[,host:port…][/chroot]")
     .env("ZABKEEPER_SERVER")
     .default(DEFAULT_SERVERS, DEFAULT_SERVERS);
 }
@@ -34,6 +35,7 @@ export function addClientOptions(command: Command): Command {
   const options = [
     serverOption(),
     authOption(),
+    new Option("--sasl <user:password>", "log in by SASL").env("ZABKEEPER_SASL"),
     new Option("--connect-timeout <time>", "give up after this long without a server")
       .argParser(duration)
       .default(CONNECT_TIMEOUT_MS, "5s"),
@@ -53,10 +55,18 @@ export async function openClient(options: ClientOptions, overrides: ConnectOptio
   return connect(options.server, {
     auth: options.auth,
     tls: await readTlsFlags(options),
+    sasl: options.sasl === undefined ? undefined : credentialsOf(options.sasl),
     connectTimeoutMs: options.connectTimeout,
     reconnectTimeoutMs: options.connectTimeout,
     ...overrides,
   });
+}
+
+/** The error does not quote the text, which may be a password. */
+export function credentialsOf(text: string): Credentials {
+  const colon = text.indexOf(":");
+  if (colon < 0) throw new OperatorError("the credentials have no colon. Write them as user:password.");
+  return { user: text.slice(0, colon), password: text.slice(colon + 1) };
 }
 
 /**
@@ -84,7 +94,7 @@ export type Remedies = Readonly<Partial<Record<ErrorCode, string>>>;
 const REMEDIES: Remedies = {
   unreachable: "Name the servers with --server, or start some with `zabkeeper cluster start`.",
   noAuth: "Give an identity that the ACL names with --auth user:password.",
-  authRequired: "Give an identity with --auth user:password.",
+  authRequired: "Give an identity with --sasl or --auth.",
   authFailed: "Check the user and the password.",
   sessionExpired: "The cluster was out of reach for too long; run the command again.",
 };

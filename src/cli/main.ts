@@ -6,8 +6,11 @@ import { addBackupCommands } from "./backup-command.js";
 import { addClusterCommand } from "./cluster-command.js";
 import { addConfigCommand } from "./config-command.js";
 import { examples } from "./help.js";
+import { addLockCommand } from "./lock-command.js";
 import { exitWithFailure, guardOutput } from "./output.js";
 import { addServerCommand } from "./server-command.js";
+import { addShellCommand } from "./shell-command.js";
+import { addZnodeCommands } from "./znode-command.js";
 
 guardOutput();
 process.on("uncaughtException", exitWithFailure);
@@ -25,10 +28,12 @@ const program = new Command("zabkeeper")
     }),
   );
 
-addConfigCommand(program);
-
 addServerCommand(program);
 addClusterCommand(program);
+addConfigCommand(program);
+addZnodeCommands(program);
+addShellCommand(program);
+addLockCommand(program);
 addBackupCommands(program);
 
 await program.parseAsync().catch(exitWithFailure);

@@ -20,7 +20,10 @@ function md5(bytes: string, output: "hex" | "binary"): string {
 }
 
 /** What each side sends to show that it knows the password: `response` and `rspauth`. */
-export function digestProofs({ secret, nonce, clientNonce, uri, actingAs }: DigestTerms): { client: string; server: string } {
+export function digestProofs({ secret, nonce, clientNonce, uri, actingAs }: DigestTerms): {
+  client: string;
+  server: string;
+} {
   const suffix = actingAs === undefined ? "" : `:${actingAs}`;
   const key = md5(`${md5(secret, "binary")}:${nonce}:${clientNonce}${suffix}`, "hex");
   const proof = (method: string): string =>

@@ -1,0 +1,43 @@
+import type { Change } from "../../client/stream.js";
+import { type Context, type Invocation, report } from "./context.js";
+import { dataJson, dataOnOneLine, hex, statJson } from "./format.js";
+
+function reportChange(context: Context, invocation: Invocation, type: string, change: Change): Promise<void> {
+  const { path, zxid, data, stat } = change;
+  const value = { type, path, zxid: hex(zxid), ...dataJson(data), stat: statJson(stat) };
+  const shown =
+    data?.length && type !== "deleted" && type !== "aclChanged" ? ` = ${dataOnOneLine(data)}` : "";
+  return report(context, invocation, value, [`${type} ${path}${shown}`]);
+}
+
+/** Prints every change once and in order, across reconnects. Where it cannot, it says so. */
+export async function watch(context: Context, invocation: Invocation): Promise<void> {
+  const { client, signal } = context;
+  const { path, recursive, initial } = invocation;
+  let left = invocation.count ?? Number.POSITIVE_INFINITY;
+  let started = false;
+  let synced = false;
+  try {
+    for await (const event of client.watch(path, { recursive, signal })) {
+      if (event.type === "reset") {
+        synced = false;
+        if (!started) continue;
+        await report(context, invocation, { type: "reset" }, [
+          "reset: changes were missed; the present state follows",
+        ]);
+      } else if (event.type === "synced") {
+        if (!started) context.note(`Watching ${path}. Press Ctrl-C to stop.`);
+        // A reset stands for at least one change, which a waiting script must not miss.
+        else if (--left === 0) return;
+        started = synced = true;
+      } else if (synced) {
+        await reportChange(context, invocation, event.type, event);
+        if (--left === 0) return;
+      } else if (started || initial) {
+        await reportChange(context, invocation, "present", event);
+      }
+    }
+  } catch (error) {
+    if (!signal.aborted) throw error;
+  }
+}
