@@ -181,6 +181,13 @@ export const BENCH_DEPTH_MAX = 1024;
 export const BENCH_IN_FLIGHT_BYTES_MAX = 512 * MIB;
 /** A server that is silent for longer ends the benchmark with an error. */
 export const BENCH_SILENCE_MS = 30_000;
+/** Znodes that one benchmark creates. More are refused. */
+export const BENCH_CREATES_MAX = 10_000_000;
+/** Connections that a benchmark sets up at once, and znodes that it deletes at once. The rest wait. */
+export const BENCH_OPENINGS_AT_ONCE = 32;
+export const BENCH_DELETES_AT_ONCE = 4096;
+/** Random values that a benchmark makes in advance. Then they repeat. */
+export const BENCH_VALUE_POOL_BYTES = 4 * MIB;
 
 // ---- Rules of the replicated state: a change to one of these needs a new rules version ----
 

@@ -20,3 +20,7 @@ export function duration(text: string): number {
   if (ms >= 1 && ms <= DURATION_MS_MAX) return ms;
   throw new InvalidArgumentError("Give a time such as 500ms, 30s, 5m or 1h, of at most 24 days.");
 }
+
+export function durationOrZero(text: string): number {
+  return /^0(ms|s|m|h)?$/.test(text) ? 0 : duration(text);
+}

@@ -25,7 +25,7 @@ const actions = (): Promise<typeof import("./cluster-actions.js")> => import("./
 export function addClusterCommand(program: Command): void {
   const cluster = program
     .command("cluster")
-    .description("run a cluster on this machine, and break it on purpose")
+    .description("run a local cluster, and break it on purpose")
     .addHelpText(
       "after",
       examples({

@@ -3,9 +3,10 @@
 import { Command } from "commander";
 import { VERSION } from "../version.js";
 import { addBackupCommands } from "./backup-command.js";
+import { addBenchCommand } from "./bench-command.js";
 import { addClusterCommand } from "./cluster-command.js";
 import { addConfigCommand } from "./config-command.js";
-import { examples } from "./help.js";
+import { commandTerm, examples } from "./help.js";
 import { addLockCommand } from "./lock-command.js";
 import { exitWithFailure, guardOutput } from "./output.js";
 import { addServerCommand } from "./server-command.js";
@@ -17,23 +18,36 @@ process.on("uncaughtException", exitWithFailure);
 
 const program = new Command("zabkeeper")
   .description("A ZooKeeper-compatible coordination cluster and service registry.")
-  .version(VERSION)
+  .usage("<command> [options]")
+  .version(VERSION, "-V, --version", "print the version")
+  // Otherwise `set --version 3` would print our version, change nothing and succeed.
+  .enablePositionalOptions()
+  .helpOption("-h, --help", "show this help")
+  .configureHelp({ subcommandTerm: commandTerm })
   .showHelpAfterError("Add --help to see how the command is used.")
   .addHelpText(
     "after",
     examples({
       "cluster start --detach": "three nodes on this machine",
+      "create /greeting hello": "a znode on them",
+      shell: "look around",
       "server --config zoo.cfg": "one node of a real deployment",
       "help cluster": "more about a command",
     }),
   );
 
-addServerCommand(program);
+program.commandsGroup("Run servers:");
 addClusterCommand(program);
+addServerCommand(program);
 addConfigCommand(program);
+program.commandsGroup("Read and write znodes:");
 addZnodeCommands(program);
 addShellCommand(program);
+program.commandsGroup("Coordinate:");
 addLockCommand(program);
+program.commandsGroup("Operate:");
 addBackupCommands(program);
+addBenchCommand(program);
+program.helpCommand("help [command]", "explain a command");
 
 await program.parseAsync().catch(exitWithFailure);

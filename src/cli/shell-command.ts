@@ -10,7 +10,7 @@ export interface ShellOptions extends ClientOptions {
 export function addShellCommand(program: Command): void {
   const command = program
     .command("shell")
-    .description("explore in one session, with zkCli's verbs, history and completion")
+    .description("a prompt with zkCli's verbs, history and completion")
     .option("--session-timeout <ms>", "how long the session outlives its connection", wholeNumber(1), 30_000);
   addClientOptions(command)
     .addHelpText(

@@ -71,6 +71,26 @@ const readAcl = (input: JuteReader): { acl: AclEntry[]; stat: Stat } => ({
   stat: input.stat(),
 });
 
+export function errorName(code: number): string {
+  return CODE_NAMES.get(code) ?? `error ${code}`;
+}
+
+export function writeHandshake(output: FrameWriter, timeoutMs: number): void {
+  const start = output.beginFrame();
+  output.int32(0); // The protocol's version.
+  output.int64(0n); // The last zxid seen.
+  output.int32(timeoutMs);
+  output.int64(0n); // A new session.
+  output.frame(new Uint8Array(PASSWORD_BYTES));
+  output.endFrame(start);
+}
+
+export function writeAuth(output: FrameWriter, scheme: string, credential: string): void {
+  output.int32(0);
+  output.text(scheme);
+  output.text(credential);
+}
+
 export class ZooKeeperClient {
   /** Zero until the handshake is answered. */
   sessionId = 0n;
@@ -105,11 +125,7 @@ export class ZooKeeperClient {
 
   /** ZooKeeper answers this out of turn, so call it while no other request is unanswered. */
   auth(scheme: string, credential: string): Promise<void> {
-    return this.call(Opcode.auth, scheme, readNothing, (output) => {
-      output.int32(0);
-      output.text(scheme);
-      output.text(credential);
-    });
+    return this.call(Opcode.auth, scheme, readNothing, (output) => writeAuth(output, scheme, credential));
   }
 
   /** Gives the path, with its suffix for a sequential node. */
@@ -219,13 +235,7 @@ export class ZooKeeperClient {
 
   private openSession(timeoutMs: number): Promise<void> {
     const { output } = this;
-    const start = output.beginFrame();
-    output.int32(0); // The protocol's version.
-    output.int64(0n); // The last zxid seen.
-    output.int32(timeoutMs);
-    output.int64(0n); // A new session.
-    output.frame(new Uint8Array(PASSWORD_BYTES));
-    output.endFrame(start);
+    writeHandshake(output, timeoutMs);
     this.socket.write(output.take());
     this.startHeartbeat(timeoutMs);
     return new Promise((resolve, reject) => {
@@ -281,7 +291,7 @@ export class ZooKeeperClient {
     if (call?.xid !== xid) throw new ProtocolError(`the reply with xid ${xid} is out of order`);
     if (zxid > this.zxid) this.zxid = zxid;
     if (code === 0) call.resolve(call.read(input));
-    else call.reject(new ZooKeeperError(CODE_NAMES.get(code) ?? `error ${code}`, call.subject));
+    else call.reject(new ZooKeeperError(errorName(code), call.subject));
     this.pending.delete(this.answeredCount++);
   }
 

@@ -1,0 +1,150 @@
+/** One session under load. It allocates nothing for a request, and skips the bodies of replies. */
+import type { Socket } from "node:net";
+import { messageOf } from "../errors.js";
+import { BENCH_SILENCE_MS } from "../limits.js";
+import { FrameWriter } from "../net/frame-writer.js";
+import { errorName, writeAuth, writeHandshake } from "../protocol/zookeeper/client.js";
+import { AUTH_XID, Opcode } from "../protocol/zookeeper/opcodes.js";
+import type { RequestSource } from "./requests.js";
+
+/** A reply's length, xid, zxid and error. The handshake's reply is longer, and has its timeout at 8. */
+const HEAD_BYTES = 20;
+const [XID_AT, TIMEOUT_AT, ERROR_AT] = [4, 8, 16];
+const PREFIX_BYTES = 4;
+const XID_MASK = 2 ** 30 - 1;
+
+/** Decides how much the sessions send, and hears what became of it. */
+export interface Pacer {
+  /** How many of the wanted requests may be sent. */
+  admit(wanted: number, nowMs: number): number;
+  answered(sentMs: number, nowMs: number): void;
+  failed(cause: string): void;
+}
+
+export class LoadSession {
+  /** Resolves when the server has given the session, or the connection has ended. */
+  readonly opened: Promise<void>;
+  /** Resolves when the connection has ended. */
+  readonly closed: Promise<void>;
+  private greet: (() => void) | undefined;
+  private readonly output = new FrameWriter();
+  private readonly sentMs: Float64Array;
+  private sentCount = 0;
+  private answeredCount = 0;
+  private readonly head = Buffer.alloc(HEAD_BYTES);
+  private headBytes = 0;
+  private bodyBytesLeft = 0;
+  private loading = false;
+  private ending = false;
+
+  constructor(
+    private readonly socket: Socket,
+    private readonly server: string,
+    private readonly depth: number,
+    private readonly digests: readonly string[],
+    private readonly source: RequestSource,
+    private readonly pacer: Pacer,
+  ) {
+    this.sentMs = new Float64Array(depth);
+    this.closed = new Promise((resolve) => socket.on("close", () => resolve()));
+    this.opened = new Promise((resolve) => {
+      this.greet = resolve;
+      void this.closed.then(resolve);
+    });
+    socket
+      .setNoDelay(true)
+      .setTimeout(BENCH_SILENCE_MS, () => this.fail(`gave no answer for ${BENCH_SILENCE_MS} ms`))
+      .on("data", (chunk) => this.receive(chunk))
+      .on("error", (error) => this.fail(messageOf(error)))
+      .on("close", () => this.fail("closed the connection"));
+    writeHandshake(this.output, BENCH_SILENCE_MS);
+    socket.write(this.output.take());
+  }
+
+  /** Keeps `depth` requests in flight until the pacer admits no more, and then ends the session. */
+  start(): void {
+    this.loading = true;
+    this.refill(performance.now());
+  }
+
+  private refill(nowMs: number): void {
+    if (!this.loading || this.ending) return;
+    const { output, depth } = this;
+    const count = this.pacer.admit(depth - (this.sentCount - this.answeredCount), nowMs);
+    for (let left = count; left > 0; left--) {
+      const start = output.beginFrame();
+      output.int32((this.sentCount & XID_MASK) + 1);
+      this.source(output);
+      output.endFrame(start);
+      this.sentMs[this.sentCount++ % depth] = nowMs;
+    }
+    if (count > 0) this.socket.write(output.take());
+    else if (this.sentCount === this.answeredCount) this.end();
+  }
+
+  private end(): void {
+    const { output } = this;
+    this.ending = true;
+    const start = output.beginFrame();
+    output.int32((this.sentCount & XID_MASK) + 1);
+    output.int32(Opcode.closeSession);
+    output.endFrame(start);
+    this.socket.write(output.take());
+  }
+
+  private receive(chunk: Buffer): void {
+    const nowMs = performance.now();
+    const { head } = this;
+    for (let at = 0; at < chunk.length && !this.socket.destroyed; ) {
+      if (this.headBytes < HEAD_BYTES) {
+        let { headBytes } = this;
+        while (headBytes < HEAD_BYTES && at < chunk.length) head[headBytes++] = chunk[at++] as number;
+        this.headBytes = headBytes;
+        if (headBytes < HEAD_BYTES) break;
+        this.bodyBytesLeft = Math.max(PREFIX_BYTES + head.readInt32BE(0) - HEAD_BYTES, 0);
+      }
+      const skipped = Math.min(this.bodyBytesLeft, chunk.length - at);
+      at += skipped;
+      this.bodyBytesLeft -= skipped;
+      if (this.bodyBytesLeft > 0) break;
+      this.headBytes = 0;
+      if (this.greet) this.acceptHandshake();
+      else this.acceptReply(nowMs);
+    }
+    this.refill(nowMs);
+  }
+
+  private acceptHandshake(): void {
+    if (this.head.readInt32BE(TIMEOUT_AT) <= 0) {
+      this.fail("refused the session");
+      return;
+    }
+    const { output } = this;
+    for (const credential of this.digests) {
+      const start = output.beginFrame();
+      output.int32(AUTH_XID);
+      output.int32(Opcode.auth);
+      writeAuth(output, "digest", credential);
+      output.endFrame(start);
+    }
+    if (output.length > 0) this.socket.write(output.take());
+    this.greet?.();
+    this.greet = undefined;
+  }
+
+  private acceptReply(nowMs: number): void {
+    const xid = this.head.readInt32BE(XID_AT);
+    const error = this.head.readInt32BE(ERROR_AT);
+    if (error === 0 && xid === AUTH_XID) return;
+    if (error !== 0) this.fail(`refused a request with ${errorName(error)}`);
+    else if (xid !== (this.answeredCount & XID_MASK) + 1) this.fail("answered out of order");
+    else if (this.ending) this.socket.destroy();
+    else this.pacer.answered(this.sentMs[this.answeredCount++ % this.depth] as number, nowMs);
+  }
+
+  private fail(cause: string): void {
+    if (!this.ending) this.pacer.failed(`${this.server}: ${cause}`);
+    this.ending = true;
+    this.socket.destroy();
+  }
+}

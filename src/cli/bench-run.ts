@@ -1,0 +1,100 @@
+import { type BenchResult, runBench } from "../bench/run.js";
+import type { Load, Progress } from "../bench/types.js";
+import { printable } from "../config/messages.js";
+import { exitCodeOf, stopRequested } from "../signals.js";
+import type { BenchFlags } from "./bench-command.js";
+import { credentialsOf } from "./client-options.js";
+import { print, printJson, warn } from "./output.js";
+import { readTlsFlags } from "./tls-options.js";
+
+const SATURATED_CPU_PERCENT = 90;
+
+interface Display {
+  show(progress: Progress): void;
+  clear(): void;
+}
+
+const grouped = (count: number): string => Math.round(count).toLocaleString("en-US");
+
+export async function bench(flags: BenchFlags): Promise<void> {
+  const { server: servers, auth: digests = [], connections, depth, create } = flags;
+  for (const text of digests) credentialsOf(text);
+  const target = { servers, digests, tls: await readTlsFlags(flags) };
+  const load: Load = {
+    connections,
+    depth,
+    readPercent: flags.reads,
+    valueBytes: flags.size,
+    warmupMs: flags.warmup,
+    durationMs: flags.duration,
+    creates: create,
+  };
+  const signal = stopRequested();
+  const display = process.stderr.isTTY ? await progressBar() : progressLines(Boolean(flags.json));
+  const result = await runBench(target, load, {
+    keep: Boolean(flags.keep),
+    signal,
+    onProgress: display.show,
+    onWarning(text): void {
+      display.clear();
+      warn(text);
+    },
+  }).finally(display.clear);
+  if (result === null) {
+    process.exitCode = exitCodeOf(signal.reason);
+    return;
+  }
+  const { readPercent, valueBytes } = load;
+  if (flags.json)
+    printJson({ connections, depth, readPercent, valueBytes, creates: create ?? null, ...result });
+  else print(report(load, result));
+  if (result.ownCpuPercent >= SATURATED_CPU_PERCENT) {
+    warn("the benchmark used a whole core, so the servers may be faster than this. Run several at once.");
+  }
+}
+
+async function progressBar(): Promise<Display> {
+  const { SingleBar, Presets } = (await import("cli-progress")).default;
+  const format = "{phase} {bar} {percentage}%  {rate}";
+  const bar = new SingleBar({ format, clearOnComplete: true, linewrap: true }, Presets.shades_classic);
+  return {
+    show({ phase, share, perSecond }): void {
+      const words = { phase: phase.padEnd(11), rate: perSecond ? `${grouped(perSecond)} requests/s` : "" };
+      if (bar.isActive) bar.update(share, words);
+      else bar.start(1, share, words);
+    },
+    clear: () => bar.stop(),
+  };
+}
+
+/** A log gets one line for each phase, and a program none. */
+function progressLines(quiet: boolean): Display {
+  let told = "";
+  return {
+    show({ phase }): void {
+      if (!quiet && phase !== told) process.stderr.write(`${phase}…\n`);
+      told = phase;
+    },
+    clear(): void {},
+  };
+}
+
+function workOf({ creates, readPercent }: Load): string {
+  if (creates !== undefined) return "creates";
+  if (readPercent === 0) return "writes";
+  return readPercent === 100 ? "reads" : `${readPercent}% reads and ${100 - readPercent}% writes`;
+}
+
+function report(
+  load: Load,
+  { requests, seconds, requestsPerSecond, latencyMs, ...rest }: BenchResult,
+): string {
+  const { p50, p90, p99, p999, max } = latencyMs;
+  return [
+    `load        ${workOf(load)} of ${grouped(load.valueBytes)} bytes, ${load.connections} × ${load.depth} in flight`,
+    `throughput  ${grouped(requestsPerSecond)} requests/s (${grouped(requests)} in ${seconds} s)`,
+    `latency ms  p50 ${p50}  p90 ${p90}  p99 ${p99}  p99.9 ${p999}  max ${max}`,
+    `own CPU     ${rest.ownCpuPercent}% of one core`,
+    ...(rest.kept === null ? [] : [`kept        ${printable(rest.kept)}`]),
+  ].join("\n");
+}
