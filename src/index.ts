@@ -14,5 +14,7 @@ export { Names } from "./client/recipes/names.js";
 export type { RecipeOptions, WaitOptions } from "./client/recipes/recipe.js";
 export { Semaphore } from "./client/recipes/semaphore.js";
 export { TreeCache, type TreeCacheOptions } from "./client/recipes/tree-cache.js";
+export type { RegistryCalls } from "./client/registry-calls.js";
+export type * from "./client/registry-types.js";
 export type { Change, StreamBatch, StreamEvent, StreamOptions, WatchStream } from "./client/stream.js";
 export type * from "./client/types.js";

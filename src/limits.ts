@@ -119,6 +119,14 @@ export const CLIENT_SET_WATCHES_BYTES = 128 * KIB;
 /** Closing waits this long for the cluster's next answer. Then it leaves the rest to expiry. */
 export const CLIENT_CLOSE_PATIENCE_MS = 3000;
 
+// ---- The registry ----
+
+/** A page of a group's full list ends at this many nodes, or past this size. More pages follow. */
+export const REGISTRY_PAGE_NODES = 1000;
+export const REGISTRY_PAGE_BYTES = 256 * KIB;
+/** Times that a client reads a full list which changes too fast to be made exact. Then limitReached. */
+export const REGISTRY_FULL_READS_MAX = 8;
+
 // ---- ZooKeeper's protocol ----
 
 /** The answer to a four-letter word. A longer one ends with a line that says so. */
@@ -205,3 +213,17 @@ export const RESULT_WINDOW = 1024;
 export const RESULT_WINDOW_BYTES_MAX = 32 * MIB;
 /** Memory for one node's ACL, about 8,000 entries. A larger one fails with invalidAcl. */
 export const ACL_BYTES_MAX = MIB;
+/** UTF-8 bytes in the name of a service, a group or a subscriber. A longer one fails with badArguments. */
+export const REGISTRY_NAME_BYTES_MAX = 512;
+/** A longer extInfo fails with tooLarge. */
+export const REGISTRY_EXT_INFO_BYTES_MAX = 4 * KIB;
+/** A greater weight fails with badArguments. */
+export const REGISTRY_WEIGHT_MAX = 1_000_000;
+/** Nodes in one register or unregister. More fail with tooLarge. */
+export const REGISTRY_BATCH_NODES_MAX = 10_000;
+/** Entries of one whitelist, groups of one service, nodes of one group. A further one fails with limitReached. */
+export const REGISTRY_WHITELIST_ENTRIES_MAX = 1024;
+export const REGISTRY_GROUPS_MAX = 1024;
+export const REGISTRY_GROUP_NODES_MAX = 100_000;
+/** Nodes whose last change a group remembers. A consumer that has missed more gets the full list. */
+export const REGISTRY_JOURNAL_NODES = 256;

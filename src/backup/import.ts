@@ -1,6 +1,7 @@
 /** Reads the tree of a live ZooKeeper, through its client protocol, into an image. */
 import { OperatorError } from "../errors.js";
 import { IMPORT_NODES_AT_ONCE, IMPORT_PATHS_REPORTED_MAX } from "../limits.js";
+import { REGISTRY_PATH } from "../protocol/registry/layout.js";
 import { type ZooKeeperClient, ZooKeeperError } from "../protocol/zookeeper/client.js";
 import { sharedAcl } from "../state/acl.js";
 import { CONFIG_PATH, initialTree, QUOTA_PATH } from "../state/built-in.js";
@@ -109,7 +110,8 @@ export class Importer {
     const { source, report } = this;
     // Its data is the source's own list of members.
     if (path === CONFIG_PATH) return null;
-    if (pathProblem(path) !== null) {
+    // The registry's records rest on sessions and TTLs, which ZooKeeper's protocol does not show.
+    if (pathProblem(path) !== null || path === REGISTRY_PATH) {
       report.unsupported.add(path);
       return null;
     }

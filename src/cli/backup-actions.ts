@@ -96,7 +96,8 @@ const FINDINGS: Readonly<Record<keyof ImportReport, string>> = {
   ephemeral: "ephemeral nodes were left out; their owners must make them again",
   unreadable:
     "unreadable nodes were left out, with all below them; run it again with --auth as the super user",
-  unsupported: "nodes were left out, with all below them, as zabkeeper allows no such path",
+  unsupported:
+    "nodes were left out, with all below them, as zabkeeper allows no such path or keeps it for its registry",
   maskedAcl:
     "nodes were copied with masked ACLs that no password matches; run it again with --auth as the super user",
   changed: "nodes changed meanwhile, so the copy is not of one moment; stop the writers and run it again",

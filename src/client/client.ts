@@ -5,6 +5,7 @@ import type { CallSettings } from "./call-queue.js";
 import { Chroot } from "./chroot.js";
 import { badArgument, checkInteger, refusal, type ZabkeeperError } from "./errors.js";
 import type { Lease, LeaseKeeper } from "./lease.js";
+import { RegistryCalls } from "./registry-calls.js";
 import {
   aclOf,
   bufferOf,
@@ -55,6 +56,7 @@ export class Client implements Closeable {
   readonly #session: Session;
   readonly #leases: LeaseKeeper;
   readonly #chroot: Chroot;
+  #registry: RegistryCalls | undefined;
 
   /** @internal */
   constructor(session: Session, leases: LeaseKeeper, chroot: Chroot) {
@@ -140,6 +142,14 @@ export class Client implements Closeable {
 
   async whoAmI(options: Abortable = {}): Promise<Identity[]> {
     return [...(await this.call({ kind: "whoAmI" }, "identities", options)).identities];
+  }
+
+  /** The service registry's commands. A cluster has one registry, whatever the chroot. */
+  get registry(): RegistryCalls {
+    this.#registry ??= new RegistryCalls(this.withoutChroot(), (request, options) =>
+      this.#submit(request, options),
+    );
+    return this.#registry;
   }
 
   // ---- Writes ----

@@ -72,6 +72,9 @@ const MEANINGS: Readonly<Record<ServerErrorCode, string>> = {
   tooLarge: "the request is too large",
   limitReached: "a limit of the server is reached",
   superseded: "a later write overtook this one",
+  notWhitelisted: "the node is not on the whitelist",
+  noService: "no such service",
+  noGroup: "no such group",
 };
 
 export function refusal(

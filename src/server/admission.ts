@@ -47,8 +47,16 @@ export function refuseWrite(services: Services, write: Write): Result | null {
       }
       return null;
     case "setAcl":
+    case "setRegistryAcl":
       // A short ACL must stay possible: it may be what allows the deletes.
       return write.acl.length > 1 ? refuseGrowth(services) : null;
+    case "registerNodes":
+    case "createGroup":
+      return refuseGrowth(services);
+    case "editSubscriber":
+      return write.name === null ? null : refuseGrowth(services);
+    case "editWhitelist":
+      return write.add.length > 0 ? refuseGrowth(services) : null;
     default:
       return null;
   }

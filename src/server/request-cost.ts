@@ -1,4 +1,5 @@
 import type { Failure, Request } from "../generated/client.js";
+import { REGISTRY_PAGE_BYTES } from "../limits.js";
 import type { Tree } from "../state/tree.js";
 import { COMMAND_OVERHEAD_BYTES } from "./submitter.js";
 
@@ -15,6 +16,8 @@ function variableBytes(tree: Tree, request: Request | Failure | { readonly kind:
     case "getChildren":
     case "listChildren":
       return TYPICAL_NAME_BYTES * (tree.find(request.path)?.childCount ?? 0);
+    case "getNodes":
+      return REGISTRY_PAGE_BYTES;
     case "multi":
       return request.operations.reduce((sum, operation) => sum + waitingCostBytes(tree, operation), 0);
     case "multiRead":

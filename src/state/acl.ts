@@ -1,8 +1,8 @@
 import type { AclEntry, Identity } from "../generated/client.js";
 import type { Sender } from "../generated/storage.js";
+import { parseIpRange, rangeContains } from "../ip-range.js";
 import { ACL_BYTES_MAX, ACL_CACHE_BYTES_MAX } from "../limits.js";
 import { mix, mixText } from "./hash.js";
-import { parseIpRange, rangeContains } from "./ip-range.js";
 import { sameSecret } from "./secret.js";
 
 export const READ = 1;

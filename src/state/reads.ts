@@ -4,7 +4,9 @@ import type { Sender } from "../generated/storage.js";
 import { CHILDREN_PAGE_BYTES, CHILDREN_PAGE_MAX, MULTI_READ_BYTES_MAX } from "../limits.js";
 import { ADMIN, permits, READ, withoutHashes } from "./acl.js";
 import { CONFIG_PATH } from "./built-in.js";
+import { namesAfter } from "./children-page.js";
 import { quotaStatsText } from "./quota.js";
+import { readRegistry } from "./registry/reads.js";
 import { failure } from "./results.js";
 import type { Tree } from "./tree.js";
 import { loadData, walk, Znode } from "./znode.js";
@@ -33,29 +35,16 @@ function statOf(node: Znode, computed: Buffer | null): Stat {
   return computed === null ? node.stat() : { ...node.stat(), dataLength: computed.length };
 }
 
-function firstIndexAfter(sorted: readonly string[], name: string): number {
-  let [low, high] = [0, sorted.length];
-  while (low < high) {
-    const middle = (low + high) >>> 1;
-    if ((sorted[middle] as string) <= name) low = middle + 1;
-    else high = middle;
-  }
-  return low;
-}
-
 function listChildren(node: Znode, stat: Stat, { after, limit }: ListChildren): Result {
-  const { family } = node;
-  if (family !== null) family.sortedNames ??= [...family.children.keys()].sort();
-  const sorted = family?.sortedNames ?? [];
-  const start = firstIndexAfter(sorted, after);
+  const following = namesAfter(node, after, Math.min(limit || CHILDREN_PAGE_MAX, CHILDREN_PAGE_MAX));
   const names: string[] = [];
   let bytes = 0;
-  for (const name of sorted.slice(start, start + Math.min(limit || CHILDREN_PAGE_MAX, CHILDREN_PAGE_MAX))) {
+  for (const name of following.names) {
     names.push(name);
     bytes += name.length;
     if (bytes >= CHILDREN_PAGE_BYTES) break;
   }
-  return { kind: "children", names, stat, more: start + names.length < sorted.length };
+  return { kind: "children", names, stat, more: names.length < following.total };
 }
 
 function multiRead(context: ReadContext, { lookups }: MultiRead, sender: Sender): Result {
@@ -74,6 +63,7 @@ function multiRead(context: ReadContext, { lookups }: MultiRead, sender: Sender)
 export function read(context: ReadContext, request: Read, sender: Sender): Result {
   const { tree } = context;
   if (request.kind === "multiRead") return multiRead(context, request, sender);
+  if (request.kind === "getSign" || request.kind === "getNodes") return readRegistry(tree, request, sender);
   if (request.kind === "getEphemerals") {
     const prefix = request.prefix.trim();
     const paths = [...tree.index.ephemeralsOf(sender.sessionId)].filter((path) => path.startsWith(prefix));

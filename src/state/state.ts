@@ -1,7 +1,10 @@
 import type { Result, Write } from "../generated/client.js";
 import { type Entry, isNodeCommand, type NodeCommand } from "../generated/storage.js";
+import { isInRegistry } from "../protocol/registry/layout.js";
 import type { Zxid } from "../zab/zxid.js";
 import { initialTree } from "./built-in.js";
+import { applyRegistryWrite } from "./registry/commands.js";
+import { reap, releaseNodes } from "./registry/nodes.js";
 import { DONE, failure } from "./results.js";
 import { sameSecret } from "./secret.js";
 import { type Session, Sessions } from "./sessions.js";
@@ -43,7 +46,7 @@ export class State {
     session.lastZxid = zxid;
     const earlier = this.sessions.earlierResult(session, entry.number);
     if (earlier !== undefined) return earlier;
-    if (command.kind === "closeSession") return this.endSession(session, transaction);
+    if (command.kind === "closeSession") return this.endSession(session, "closed", transaction);
     const result = this.applyWrite(command, transaction);
     this.sessions.remember(session, entry, result);
     return result;
@@ -66,6 +69,8 @@ export class State {
         return multi(tree, write, transaction);
       case "sync":
         return DONE;
+      default:
+        return applyRegistryWrite(tree, write, transaction);
     }
   }
 
@@ -102,17 +107,20 @@ export class State {
         const active = command.idleSinceZxid !== null && session.lastZxid > command.idleSinceZxid;
         return active
           ? failure("badVersion", "the session has acted since")
-          : this.endSession(session, transaction);
+          : this.endSession(session, "expired", transaction);
       }
       case "sweep":
-        if (isDue(tree.find(command.path), timeMs)) removeNode(tree, command.path, transaction);
+        if (!isDue(tree.find(command.path), timeMs)) return DONE;
+        if (isInRegistry(command.path)) reap(tree, command.path, transaction);
+        else removeNode(tree, command.path, transaction);
         return DONE;
       case "barrier":
         return DONE;
     }
   }
 
-  private endSession(session: Session, transaction: Transaction): Result {
+  private endSession(session: Session, end: "closed" | "expired", transaction: Transaction): Result {
+    releaseNodes(this.tree, session.id, end, transaction);
     // Sorted, since the order in the index differs between servers.
     for (const path of [...this.tree.index.ephemeralsOf(session.id)].sort())
       removeNode(this.tree, path, transaction);

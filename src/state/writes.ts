@@ -13,6 +13,7 @@ import type {
 } from "../generated/client.js";
 import { CHILDREN_MAX, DELETE_TREE_NODES_MAX, MULTI_OPERATIONS_MAX } from "../limits.js";
 import { NO_BYTES } from "../protocol/protobuf.js";
+import { isInRegistry, REGISTRY_PARENT_PATH, REGISTRY_PATH } from "../protocol/registry/layout.js";
 import { type Acl, ADMIN, CREATE, DELETE, permits, READ, resolveAcl, WRITE } from "./acl.js";
 import { isBuiltIn } from "./built-in.js";
 import { ancestry, childPath, nameOf, parentOf, pathProblem } from "./path.js";
@@ -25,7 +26,8 @@ import { type Lifetime, walk, Znode } from "./znode.js";
 const TTL_MS_MAX = 2 ** 40 - 1;
 const SEQUENCE_DIGITS = 10;
 const CONTAINER: Lifetime = { kind: "container" };
-const INVALID_ACL = failure("invalidAcl", "an ACL needs an entry, known schemes and well-formed ids");
+export const INVALID_ACL = failure("invalidAcl", "an ACL needs an entry, known schemes and well-formed ids");
+const REGISTRY_ONLY = failure("noAuth", `only registry commands change ${REGISTRY_PATH}`);
 
 function matchesVersion(actual: number, expected: number): boolean {
   return expected === -1 || expected === actual;
@@ -46,6 +48,7 @@ function target(tree: Tree, path: string, permission: number, { sender }: Transa
   // Every node's path is well-formed, which spares the check. Only the empty path finds one regardless.
   if (node === undefined || path === "")
     return pathProblem(path) === null ? failure("noNode") : badPath(path);
+  if (permission !== READ && isInRegistry(path)) return REGISTRY_ONLY;
   return permits(node.acl, permission, sender) ? node : failure("noAuth");
 }
 
@@ -99,6 +102,7 @@ export function create(tree: Tree, request: Create, transaction: Transaction): R
     return failure("badArguments", `a TTL is 1 to ${TTL_MS_MAX} ms, and only for the TTL modes`);
   }
   if (!hasParent(path)) return badPath(path);
+  if (isInRegistry(path)) return REGISTRY_ONLY;
   const acl = resolveAcl(request.acl, transaction.sender.identities);
   if (acl === null) return INVALID_ACL;
   const parent = tree.find(parentOf(path));
@@ -116,6 +120,7 @@ function deletable(
   { sender }: Transaction,
 ): Znode | Failure {
   if (!hasParent(path) || isBuiltIn(path)) return badPath(path);
+  if (isInRegistry(path)) return REGISTRY_ONLY;
   const parent = tree.find(parentOf(path));
   if (parent === undefined) return failure("noNode");
   if (!permits(parent.acl, DELETE, sender)) return failure("noAuth");
@@ -138,7 +143,7 @@ export function deleteNode(tree: Tree, request: Delete, transaction: Transaction
   return DONE;
 }
 
-function removeDescendants(tree: Tree, path: string, node: Znode, transaction: Transaction): void {
+export function removeDescendants(tree: Tree, path: string, node: Znode, transaction: Transaction): void {
   // Sorted, since the order of a node's children differs between servers.
   for (const name of [...(node.family?.children.keys() ?? [])].sort()) {
     const child = node.child(name) as Znode;
@@ -150,6 +155,7 @@ function removeDescendants(tree: Tree, path: string, node: Znode, transaction: T
 export function deleteTree(tree: Tree, request: DeleteTree, transaction: Transaction): Result {
   const top = deletable(tree, request, transaction);
   if (!(top instanceof Znode)) return top;
+  if (request.path === REGISTRY_PARENT_PATH && tree.find(REGISTRY_PATH) !== undefined) return REGISTRY_ONLY;
   let count = 0;
   let allowed = true;
   walk(top, (node) => {

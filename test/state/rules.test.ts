@@ -1,5 +1,6 @@
 import { describe, expect, test } from "vitest";
 import { writeBatch } from "../../src/generated/storage.js";
+import { parseIpRange, rangeContains } from "../../src/ip-range.js";
 import {
   DELETE_TREE_NODES_MAX,
   MULTI_OPERATIONS_MAX,
@@ -8,7 +9,6 @@ import {
 } from "../../src/limits.js";
 import { encode } from "../../src/protocol/protobuf.js";
 import { applyProposal } from "../../src/state/batch.js";
-import { parseIpRange, rangeContains } from "../../src/state/ip-range.js";
 import { State } from "../../src/state/state.js";
 import { create, getData, Machine, PASSWORD, remove, sender, setData } from "./machine.js";
 

@@ -34,8 +34,12 @@ export function parseIpRange(text: string): IpRange | null {
   return { widthBits, address, prefixBits: bits === undefined ? widthBits : Number(bits) };
 }
 
+export function rangeHolds(range: IpRange, { address, widthBits }: IpRange): boolean {
+  if (widthBits !== range.widthBits) return false;
+  return (range.address ^ address) >> BigInt(widthBits - range.prefixBits) === 0n;
+}
+
 export function rangeContains(range: IpRange, addressText: string): boolean {
   const other = parseIpRange(addressText);
-  if (other?.widthBits !== range.widthBits) return false;
-  return (range.address ^ other.address) >> BigInt(range.widthBits - range.prefixBits) === 0n;
+  return other !== null && rangeHolds(range, other);
 }

@@ -1,0 +1,86 @@
+/**
+ * Where the registry keeps what. Each znode holds JSON, and any client may read and watch it.
+ *
+ *   /zabkeeper/registry                               RegistryRecord
+ *     services/SERVICE                                ServiceRecord
+ *     services/SERVICE/GROUP                          GroupRecord
+ *     services/SERVICE/GROUP/nodes/HOST               RegistryNode
+ *     services/SERVICE/GROUP/journal                  JournalRecord
+ *     services/SERVICE/GROUP/subscribers/SESSION      SubscriberRecord, ephemeral
+ *     hosts/HOST/CLAIM                                ClaimRecord
+ *
+ * A node's claim is ephemeral while the node works, and names its owner that way. Once it is
+ * unreachable the claim is a TTL node, and the leader's sweep of that reaps the node.
+ */
+import type { NodeKey } from "../../generated/registry.js";
+import { escapeSegment } from "../segment.js";
+import type { Strategy } from "./values.js";
+
+export const REGISTRY_PARENT_PATH = "/zabkeeper";
+export const REGISTRY_PATH = "/zabkeeper/registry";
+export const SERVICES_PATH = `${REGISTRY_PATH}/services`;
+export const HOSTS_PATH = `${REGISTRY_PATH}/hosts`;
+
+export interface GroupKey {
+  readonly service: string;
+  readonly group: string;
+}
+
+export interface RegistryRecord {
+  readonly whitelist: readonly string[];
+}
+
+export interface ServiceRecord extends RegistryRecord {
+  readonly service: string;
+  /** False while it follows the registry's ACL. */
+  readonly ownAcl: boolean;
+}
+
+export interface GroupRecord extends GroupKey {
+  readonly sign: string;
+  readonly strategy: Strategy;
+  readonly reapAfterMs: number;
+  readonly working: number;
+  readonly unreachable: number;
+}
+
+export interface JournalRecord {
+  /** It holds every node that changed after this revision. */
+  readonly since: string;
+  /** Each with the revision of its last change, oldest first. */
+  readonly hosts: readonly (readonly [host: string, revision: string])[];
+}
+
+export interface SubscriberRecord {
+  readonly name: string;
+  /** The address that it connected from. */
+  readonly address: string;
+}
+
+/** `weight` and `enabled` are as the provider last gave them, which tells its changes from its repeats. */
+export interface ClaimRecord extends NodeKey {
+  readonly weight: number;
+  readonly enabled: boolean;
+}
+
+export function isInRegistry(path: string): boolean {
+  return path.startsWith(REGISTRY_PATH) && (path[REGISTRY_PATH.length] ?? "/") === "/";
+}
+
+export function servicePath(service: string): string {
+  return `${SERVICES_PATH}/${escapeSegment(service)}`;
+}
+
+export function groupPath({ service, group }: GroupKey): string {
+  return `${servicePath(service)}/${escapeSegment(group)}`;
+}
+
+export const nodesPath = (key: GroupKey): string => `${groupPath(key)}/nodes`;
+export const journalPath = (key: GroupKey): string => `${groupPath(key)}/journal`;
+export const subscribersPath = (key: GroupKey): string => `${groupPath(key)}/subscribers`;
+export const hostPath = (host: string): string => `${HOSTS_PATH}/${host}`;
+
+export function claimPath({ service, group, host }: NodeKey): string {
+  // The group's own slashes are escaped twice, so no two pairs share a name.
+  return `${hostPath(host)}/${escapeSegment(`${service}/${escapeSegment(group)}`)}`;
+}

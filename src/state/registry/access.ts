@@ -1,0 +1,97 @@
+/** Changing whitelists and ACLs. */
+import type { Failure, Result, SetRegistryAcl } from "../../generated/client.js";
+import type { EditWhitelist } from "../../generated/registry.js";
+import { REGISTRY_WHITELIST_ENTRIES_MAX } from "../../limits.js";
+import {
+  claimPath,
+  type GroupRecord,
+  HOSTS_PATH,
+  hostPath,
+  nodesPath,
+  REGISTRY_PATH,
+  type RegistryRecord,
+  SERVICES_PATH,
+  type ServiceRecord,
+  servicePath,
+} from "../../protocol/registry/layout.js";
+import { canonicalEntry } from "../../protocol/registry/values.js";
+import { type Acl, ADMIN, resolveAcl } from "../acl.js";
+import { DONE, failure } from "../results.js";
+import { INVALID_ACL } from "../writes.js";
+import { Znode } from "../znode.js";
+import { namesOf, openService, type Records, recordOf, registryAcl } from "./records.js";
+import { openRegistry } from "./services.js";
+
+function administer(records: Records, service: string | null): Znode | Failure {
+  if (service === null) return openRegistry(records, ADMIN);
+  return openService(records.tree, service, ADMIN, records.transaction.sender);
+}
+
+export function editWhitelist(records: Records, { service, add, remove }: EditWhitelist): Result {
+  const node = administer(records, service);
+  if (!(node instanceof Znode)) return node;
+  const record = recordOf<RegistryRecord>(node);
+  const entries = new Set(record.whitelist);
+  for (const [index, text] of [...remove, ...add].entries()) {
+    const entry = canonicalEntry(text);
+    if (entry === null)
+      return failure(
+        "badArguments",
+        "a whitelist entry is an address, a CIDR range or a host name, with no port",
+      );
+    if (index < remove.length) entries.delete(entry);
+    else entries.add(entry);
+    if (entries.size > REGISTRY_WHITELIST_ENTRIES_MAX)
+      return failure("limitReached", `a whitelist has at most ${REGISTRY_WHITELIST_ENTRIES_MAX} entries`);
+  }
+  records.put(service === null ? REGISTRY_PATH : servicePath(service), {
+    ...record,
+    whitelist: [...entries].sort(),
+  });
+  return DONE;
+}
+
+function protect({ tree, transaction }: Records, path: string, acl: Acl): Znode {
+  const node = tree.find(path) as Znode;
+  tree.setAcl(path, node, acl, transaction.zxid);
+  return node;
+}
+
+function protectSubtree(records: Records, path: string, acl: Acl): void {
+  for (const name of namesOf(protect(records, path, acl))) protectSubtree(records, `${path}/${name}`, acl);
+}
+
+/** Each of a service's znodes carries its ACL, so that it binds those who read them directly too. */
+function protectService(records: Records, service: Znode, acl: Acl): void {
+  protectSubtree(records, `${SERVICES_PATH}/${service.name}`, acl);
+  for (const name of namesOf(service)) {
+    const group = recordOf<GroupRecord>(service.child(name) as Znode);
+    for (const host of namesOf(records.tree.find(nodesPath(group))))
+      protect(records, claimPath({ ...group, host }), acl);
+  }
+}
+
+function protectRegistry(records: Records, acl: Acl): void {
+  protect(records, REGISTRY_PATH, acl);
+  for (const host of namesOf(protect(records, HOSTS_PATH, acl))) protect(records, hostPath(host), acl);
+  const services = protect(records, SERVICES_PATH, acl);
+  for (const name of namesOf(services)) {
+    const service = services.child(name) as Znode;
+    if (!recordOf<ServiceRecord>(service).ownAcl) protectService(records, service, acl);
+  }
+}
+
+export function setRegistryAcl(records: Records, { service, acl: entries }: SetRegistryAcl): Result {
+  const ownAcl = service === null || entries.length > 0;
+  const acl = ownAcl ? resolveAcl(entries, records.transaction.sender.identities) : registryAcl(records.tree);
+  if (acl === null) return INVALID_ACL;
+  const node = administer(records, service);
+  if (!(node instanceof Znode)) return node;
+  if (service === null) {
+    protectRegistry(records, acl);
+  } else {
+    records.put(servicePath(service), { ...recordOf<ServiceRecord>(node), ownAcl });
+    protectService(records, node, acl);
+  }
+  return DONE;
+}

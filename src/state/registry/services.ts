@@ -1,0 +1,145 @@
+/** Making, configuring and removing services and groups. */
+import type { Done, Failure, Result } from "../../generated/client.js";
+import type { ConfigureGroup, EditSubscriber, RemoveGroup, RemoveService } from "../../generated/registry.js";
+import { REGISTRY_GROUPS_MAX } from "../../limits.js";
+import {
+  type GroupKey,
+  type GroupRecord,
+  groupPath,
+  HOSTS_PATH,
+  type JournalRecord,
+  journalPath,
+  nodesPath,
+  REGISTRY_PARENT_PATH,
+  REGISTRY_PATH,
+  type RegistryRecord,
+  SERVICES_PATH,
+  type ServiceRecord,
+  type SubscriberRecord,
+  servicePath,
+  subscribersPath,
+} from "../../protocol/registry/layout.js";
+import { checksumOf, formatSign, strategyTerm, toHex } from "../../protocol/registry/sign.js";
+import {
+  DEFAULT_REAP_AFTER_MS,
+  DEFAULT_STRATEGY,
+  isName,
+  isStrategy,
+  STRATEGIES,
+} from "../../protocol/registry/values.js";
+import { ADMIN, CREATE, DELETE, permits, READ } from "../acl.js";
+import { DONE, failure } from "../results.js";
+import { Znode } from "../znode.js";
+import { removeClaim } from "./claims.js";
+import { BAD_NAME, namesOf, openGroup, openService, type Records, recordOf, registryAcl } from "./records.js";
+
+/** The registry's root, made at its first use, if the sender has this permission on it. */
+export function openRegistry(records: Records, permission: number): Znode | Failure {
+  const { tree, transaction } = records;
+  const may = (wanted: number): boolean => permits(registryAcl(tree), wanted, transaction.sender);
+  const root = tree.find(REGISTRY_PATH);
+  if (!may(permission) || (root === undefined && !may(CREATE))) return failure("noAuth", "the registry");
+  if (root !== undefined) return root;
+  const parent = tree.find(REGISTRY_PARENT_PATH);
+  if (parent === undefined) records.add(REGISTRY_PARENT_PATH, {});
+  else if (parent.lifetime?.kind === "ephemeral")
+    return failure("noChildrenForEphemerals", REGISTRY_PARENT_PATH);
+  records.add(REGISTRY_PATH, { whitelist: [] } satisfies RegistryRecord);
+  records.add(SERVICES_PATH, {});
+  records.add(HOSTS_PATH, {});
+  return tree.find(REGISTRY_PATH) as Znode;
+}
+
+export function createGroup(records: Records, key: GroupKey): Done | Failure {
+  const { tree, transaction } = records;
+  const { service, group } = key;
+  if (!isName(service) || !isName(group)) return BAD_NAME;
+  if (tree.find(servicePath(service)) === undefined) {
+    const root = openRegistry(records, CREATE);
+    if (!(root instanceof Znode)) return root;
+    records.add(servicePath(service), { service, whitelist: [], ownAcl: false } satisfies ServiceRecord);
+  }
+  const parent = openService(tree, service, CREATE, transaction.sender);
+  if (!(parent instanceof Znode)) return parent;
+  if (tree.find(groupPath(key)) !== undefined) return DONE;
+  if (parent.childCount >= REGISTRY_GROUPS_MAX)
+    return failure("limitReached", `a service has at most ${REGISTRY_GROUPS_MAX} groups`);
+  records.add(groupPath(key), {
+    service,
+    group,
+    sign: formatSign(transaction.zxid, strategyTerm(DEFAULT_STRATEGY)),
+    strategy: DEFAULT_STRATEGY,
+    reapAfterMs: DEFAULT_REAP_AFTER_MS,
+    working: 0,
+    unreachable: 0,
+  } satisfies GroupRecord);
+  records.add(nodesPath(key), {});
+  records.add(journalPath(key), { since: toHex(transaction.zxid), hosts: [] } satisfies JournalRecord);
+  records.add(subscribersPath(key), {});
+  return DONE;
+}
+
+export function configureGroup(records: Records, request: ConfigureGroup): Result {
+  const { tree, transaction } = records;
+  const node = openGroup(tree, request, ADMIN, transaction.sender);
+  if (!(node instanceof Znode)) return node;
+  const group = recordOf<GroupRecord>(node);
+  const [strategy, reapAfterMs] = [
+    request.strategy ?? group.strategy,
+    request.reapAfterMs ?? group.reapAfterMs,
+  ];
+  if (!isStrategy(strategy)) return failure("badArguments", `a strategy is one of ${STRATEGIES.join(", ")}`);
+  if (reapAfterMs === 0) return failure("badArguments", "nodes are reaped after at least 1 ms");
+  const difference = strategyTerm(group.strategy) ^ strategyTerm(strategy);
+  const sign =
+    difference === 0n ? group.sign : formatSign(transaction.zxid, checksumOf(group.sign) ^ difference);
+  records.put(groupPath(request), { ...group, sign, strategy, reapAfterMs });
+  return DONE;
+}
+
+function dropGroup(records: Records, node: Znode, force: boolean): Done | Failure {
+  const { service, group, working } = recordOf<GroupRecord>(node);
+  if (working > 0 && !force)
+    return failure("notEmpty", `${group} of ${service} has working nodes; unregister them, or use force`);
+  for (const host of namesOf(records.tree.find(nodesPath({ service, group }))))
+    removeClaim(records, { service, group, host });
+  records.remove(groupPath({ service, group }));
+  return DONE;
+}
+
+export function removeGroup(records: Records, request: RemoveGroup): Result {
+  const node = openGroup(records.tree, request, DELETE, records.transaction.sender);
+  return node instanceof Znode ? dropGroup(records, node, request.force) : node;
+}
+
+export function removeService(records: Records, { service, force }: RemoveService): Result {
+  const node = openService(records.tree, service, DELETE, records.transaction.sender);
+  if (!(node instanceof Znode)) return node;
+  const root = openRegistry(records, DELETE);
+  if (!(root instanceof Znode)) return root;
+  for (const name of namesOf(node)) {
+    const result = dropGroup(records, node.child(name) as Znode, force);
+    if (result.kind === "failure") return result;
+  }
+  records.remove(servicePath(service));
+  return DONE;
+}
+
+export function editSubscriber(records: Records, request: EditSubscriber): Result {
+  const { sender } = records.transaction;
+  const group = openGroup(records.tree, request, READ, sender);
+  if (!(group instanceof Znode)) return group;
+  const { name } = request;
+  const path = `${subscribersPath(request)}/${toHex(sender.sessionId)}`;
+  if (name === null) {
+    records.remove(path);
+    return DONE;
+  }
+  if (!isName(name)) return BAD_NAME;
+  const address = sender.identities.find(({ scheme }) => scheme === "ip")?.id ?? "";
+  records.put(path, { name, address } satisfies SubscriberRecord, {
+    kind: "ephemeral",
+    owner: sender.sessionId,
+  });
+  return DONE;
+}

@@ -1,0 +1,46 @@
+import type { Failure } from "../../generated/client.js";
+import { type IpRange, parseIpRange, rangeHolds } from "../../ip-range.js";
+import { REGISTRY_PATH, type RegistryRecord, servicePath } from "../../protocol/registry/layout.js";
+import { machineOf } from "../../protocol/registry/values.js";
+import { failure } from "../results.js";
+import type { Tree } from "../tree.js";
+import type { Znode } from "../znode.js";
+import { recordOf } from "./records.js";
+
+interface Whitelist {
+  /** What it was parsed from. */
+  readonly data: Znode["data"];
+  readonly entries: ReadonlySet<string>;
+  readonly ranges: readonly IpRange[];
+}
+
+// Only saves parsing: no result depends on what it holds.
+const parsed = new WeakMap<Znode, Whitelist>();
+
+function whitelistOf(node: Znode): Whitelist {
+  const known = parsed.get(node);
+  if (known?.data === node.data) return known;
+  const entries = recordOf<RegistryRecord>(node).whitelist;
+  const ranges = entries.flatMap((entry) => (entry.includes("/") && parseIpRange(entry)) || []);
+  const whitelist = { data: node.data, entries: new Set(entries), ranges };
+  parsed.set(node, whitelist);
+  return whitelist;
+}
+
+function allows(node: Znode | undefined, machine: string): boolean {
+  if (node === undefined) return true;
+  const { entries, ranges } = whitelistOf(node);
+  if (entries.size === 0 || entries.has(machine)) return true;
+  const address = parseIpRange(machine);
+  return address !== null && ranges.some((range) => rangeHolds(range, address));
+}
+
+/** A node must pass both lists, so a service's can only narrow the global one. */
+export function checkWhitelists(tree: Tree, service: string, host: string): Failure | null {
+  const machine = machineOf(host);
+  if (!allows(tree.find(REGISTRY_PATH), machine))
+    return failure("notWhitelisted", `the global one lacks ${machine}`);
+  if (!allows(tree.find(servicePath(service)), machine))
+    return failure("notWhitelisted", `that of ${service} lacks ${machine}`);
+  return null;
+}
