@@ -16,6 +16,8 @@ import { dirname, join } from "node:path";
 import { fileURLToPath } from "node:url";
 
 const STAMP = "dist/.built-from";
+// The console runs in a browser, so it has other globals than the rest.
+const PROJECTS = ["tsconfig.json", "tsconfig.console.json"];
 process.chdir(join(dirname(fileURLToPath(import.meta.url)), ".."));
 
 function filesUnder(folder) {
@@ -36,7 +38,7 @@ function fingerprint() {
   const hash = createHash("sha256");
   const inputs = [
     "package-lock.json",
-    "tsconfig.json",
+    ...PROJECTS,
     ...["proto", "src", "scripts/generate"].flatMap(filesUnder),
   ];
   for (const path of inputs) hash.update(path).update(readFileSync(path));
@@ -48,7 +50,11 @@ async function build() {
   const { generate } = await import("./generate/index.js");
   generate("proto", "src/generated");
   rmSync("dist", { recursive: true, force: true });
-  execFileSync(process.execPath, ["node_modules/typescript/bin/tsc"], { stdio: ["ignore", 2, 2] });
+  for (const project of PROJECTS) {
+    execFileSync(process.execPath, ["node_modules/typescript/bin/tsc", "-p", project], {
+      stdio: ["ignore", 2, 2],
+    });
+  }
   for (const asset of filesUnder("src").filter((path) => !path.endsWith(".ts"))) {
     cpSync(asset, asset.replace(/^src/, "dist"));
   }

@@ -107,6 +107,33 @@ export const ACL_CACHE_BYTES_MAX = 4 * MIB;
 /** Subtrees whose size is tracked for quotas. Then each is counted afresh when next needed. */
 export const QUOTA_USAGES_MAX = 10_000;
 
+// ---- The HTTP port ----
+
+/** Open connections, besides maxClientCnxns for each address. A further one gets 503 and is closed. */
+export const HTTP_CONNECTIONS_MAX = 8192;
+/** A longer request line and headers get 431. */
+export const HTTP_HEADER_BYTES_MAX = 16 * KIB;
+/** A longer body gets 413. */
+export const HTTP_BODY_BYTES_MAX = MIB;
+/** A request that has not all arrived by then gets 408. */
+export const HTTP_ARRIVAL_MS = 10_000;
+/** Pipelined requests of one connection, which are served one at a time. A further one closes it. */
+export const HTTP_PIPELINE_MAX = 32;
+/** Bodies, and replies not yet read, of all connections. Past it the one that holds most is closed. */
+export const HTTP_HELD_BYTES_MAX = 64 * MIB;
+/** A connection on which no byte moves for this long is closed. */
+export const HTTP_IDLE_MS = 90_000;
+/** A write that is not committed by then gets 503, with an unknown outcome. */
+export const HTTP_COMMIT_MS = 5000;
+/** A long poll that asks to wait longer gets 400. */
+export const HTTP_POLL_MS_MAX = 60_000;
+/** Rows of one list in the console. It says that there are more. */
+export const CONSOLE_ROWS_MAX = 500;
+/** Ephemeral nodes that the console lists for one session. The rest are only counted. */
+export const CONSOLE_EPHEMERALS_MAX = 5;
+/** Data of one znode that the console shows. It says that the rest is cut. */
+export const CONSOLE_DATA_BYTES_MAX = 64 * KIB;
+
 // ---- The client library ----
 
 /** Unanswered calls of one client, and their bytes. A further one fails with queueFull. */

@@ -1,5 +1,5 @@
-/** A node under the launcher: `server`, with the fault controls that only its parent process can reach. */
-import type { Controls } from "../cluster/controls.js";
+/** A node under the launcher: `server`, with the fault controls that only a launcher provides. */
+import { type Controls, controlsOver } from "../cluster/controls.js";
 import type { NodeControls } from "../cluster/node-process.js";
 import { channelToParent } from "../cluster/parent-channel.js";
 import type { RunningServer } from "../server/running-server.js";
@@ -7,10 +7,6 @@ import { exitWithFailure, guardOutput } from "./output.js";
 import { runServer } from "./server-run.js";
 
 guardOutput();
-
-const listening = new Promise<RunningServer>((onListening) => {
-  runServer(process.argv[2] ?? "", { onListening }).catch(exitWithFailure);
-});
 
 const controls: NodeControls = {
   status: async () => {
@@ -22,4 +18,8 @@ const controls: NodeControls = {
 };
 
 // With no launcher nobody could stop this node, and a new launcher needs its ports and its data at once.
-channelToParent<Controls>(controls, () => process.kill(process.pid, "SIGKILL"));
+const parent = channelToParent<Controls>(controls, () => process.kill(process.pid, "SIGKILL"));
+
+const listening = new Promise<RunningServer>((onListening) => {
+  runServer(process.argv[2] ?? "", { onListening, launcher: controlsOver(parent) }).catch(exitWithFailure);
+});

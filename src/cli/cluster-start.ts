@@ -38,7 +38,7 @@ function welcome({ nodes, connectString, adminPort }: Started, { dir, detach }: 
     statusTable(nodes),
     "",
     `The cluster is ready${leader ? `, and node ${leader.id} is the leader` : ""}. Connect to ${connectString}`,
-    ...(adminPort === null ? [] : [`HTTP: http://127.0.0.1:${adminPort}`]),
+    ...(adminPort === null ? [] : [`Console: http://127.0.0.1:${adminPort}`]),
     "",
     `  ${programName()} shell${server}`,
     `  zkCli.sh -server ${first}`,

@@ -1,6 +1,7 @@
 /** A node as the whole life of a process, for `server` and for the launcher's nodes alike. */
 import { once } from "node:events";
 import { type Logger, pino } from "pino";
+import type { Launcher } from "../admin/listen.js";
 import { loadServerConfig } from "../config/load.js";
 import type { ServerConfig } from "../config/server-config.js";
 import { messageOf, OperatorError } from "../errors.js";
@@ -12,6 +13,7 @@ import { exitWhenFlushed, fail } from "./output.js";
 
 export interface RunOptions {
   readonly id?: number | undefined;
+  readonly launcher?: Launcher;
   readonly onListening?: (server: RunningServer) => void;
 }
 
@@ -31,7 +33,7 @@ export async function runServer(configFile: string, options: RunOptions): Promis
   });
   const asked = once(stopRequested(["SIGINT", "SIGTERM"]), "abort");
   try {
-    const server = await startServer(config, logger);
+    const server = await startServer(config, logger, options.launcher);
     // A failure to stop is told by `stopped`.
     asked.then(() => server.stop()).catch(() => {});
     options.onListening?.(server);

@@ -17,7 +17,7 @@ export function digestOf(given: Credentials | string): Authenticate {
   return { kind: "authenticate", scheme: "digest", credential: Buffer.from(text) };
 }
 
-async function saslStep(connection: Connection, text: string): Promise<string> {
+async function saslStep(connection: Pick<Connection, "ask">, text: string): Promise<string> {
   const { token } = expectResult(
     await connection.ask({ kind: "sasl", token: Buffer.from(text) }),
     "saslToken",
@@ -27,7 +27,10 @@ async function saslStep(connection: Connection, text: string): Promise<string> {
 }
 
 /** DIGEST-MD5 (RFC 2831), in which the server also proves that it knows the password. */
-export async function logIn(connection: Connection, { user, password }: Credentials): Promise<void> {
+export async function logIn(
+  connection: Pick<Connection, "ask">,
+  { user, password }: Credentials,
+): Promise<void> {
   const nonce = /\bnonce="([^"]*)"/.exec(await saslStep(connection, ""))?.[1] ?? "";
   const clientNonce = randomBytes(16).toString("hex");
   const secret = Buffer.from(`${user}:${REALM}:${password}`).toString("latin1");

@@ -2,6 +2,7 @@
 import { mkdirSync, writeFileSync } from "node:fs";
 import { loadServerConfig } from "../config/load.js";
 import { formatProperties } from "../config/properties.js";
+import { ADMIN_PORT_OFFSET } from "../config/settings.js";
 import { codeOf, messageOf, OperatorError } from "../errors.js";
 import { ClusterDirectory } from "./directory.js";
 import { type LaunchOptions, type Plan, planCluster } from "./plan.js";
@@ -21,7 +22,7 @@ interface Place {
   readonly voter: boolean;
   readonly clientPort: number;
   readonly peerPort: number;
-  readonly adminPort: number | null;
+  readonly adminPort: number;
 }
 
 /** A server line needs one, though nothing listens on it. */
@@ -41,7 +42,7 @@ export async function layOut(options: LaunchOptions): Promise<Layout> {
     const plan = planCluster(options, directory.readMembership());
     for (const port of plan.clientPorts ?? []) await checkClientPort(port);
     ports = await reservePorts(3 * plan.ids.length, plan.clientPorts ?? []);
-    const places = placesOf(plan, ports.first);
+    const places = await placesOf(plan, ports.first);
     const written = places.map((place) => writeNode(directory, place, places, plan));
     directory.writeMembership(plan.membership);
     // What an operator's own file deserves has been said already, with that file's line numbers.
@@ -63,20 +64,35 @@ async function checkClientPort(port: number): Promise<void> {
   });
 }
 
-function placesOf(plan: Plan, firstFreePort: number): Place[] {
-  const firstAdminPort = Number(plan.settings.get("admin.serverPort"));
-  return plan.ids.map((id, index) => {
+function placesOf(plan: Plan, firstFreePort: number): Promise<Place[]> {
+  const places = plan.ids.map(async (id, index) => {
     const free = (group: number): number => firstFreePort + group * plan.ids.length + index;
-    // One setting names the HTTP port of all nodes, so it counts up as `--port` does.
-    const chosenAdminPort = firstAdminPort > 0 ? firstAdminPort + id - 1 : null;
     return {
       id,
       voter: plan.membership.voters.includes(id),
       clientPort: plan.clientPorts?.[index] ?? free(0),
       peerPort: free(1),
-      adminPort: plan.freeAdminPorts ? free(2) : chosenAdminPort,
+      adminPort: (await wantedAdminPort(plan, id, plan.clientPorts?.[index])) ?? free(2),
     };
   });
+  return Promise.all(places);
+}
+
+/** Null where any free port will do. A node would go without HTTP if its default were taken. */
+async function wantedAdminPort(
+  plan: Plan,
+  id: number,
+  clientPort: number | undefined,
+): Promise<number | null> {
+  const first = Number(plan.settings.get("admin.serverPort"));
+  // One setting names the HTTP port of all nodes, so it counts up as `--port` does.
+  if (first > 0) return first + id - 1;
+  if (first === 0 || clientPort === undefined) return null;
+  const port = clientPort + ADMIN_PORT_OFFSET;
+  return probePort(port).then(
+    () => port,
+    () => null,
+  );
 }
 
 function writeNode(
@@ -87,7 +103,7 @@ function writeNode(
 ): { node: ClusterNode; warnings: string[] } {
   const paths = directory.pathsOf(id);
   const entries = new Map([["dataDir", paths.dataDir], ...plan.settings, ...places.map(serverLine)]);
-  if (adminPort !== null) entries.set("admin.serverPort", String(adminPort));
+  entries.set("admin.serverPort", String(adminPort));
   const firstSecurePort = Number(plan.settings.get("secureClientPort"));
   if (firstSecurePort > 0) {
     entries
@@ -107,7 +123,7 @@ function writeNode(
   const { config, warnings } = loadServerConfig(paths.configFile);
   const address = `${LOOPBACK}:${clientPort}`;
   return {
-    node: { id, voter, address, clientPort, adminPort: config.admin?.port || null, ...paths },
+    node: { id, voter, address, clientPort, adminPort: config.admin?.port ?? null, ...paths },
     warnings,
   };
 }

@@ -21,8 +21,6 @@ export interface Plan {
   /** In the order of `ids`. Null asks for free ports. */
   readonly clientPorts: readonly number[] | null;
   readonly settings: ReadonlyMap<string, string>;
-  /** If nodes have HTTP ports, they are free ones and not the default. */
-  readonly freeAdminPorts: boolean;
   readonly warnings: readonly string[];
 }
 
@@ -54,14 +52,11 @@ export function planCluster(options: LaunchOptions, stored: Membership | null): 
   if (file?.members.some(({ host }) => !isLoopback(host))) {
     warnings.push(`${options.config} names other hosts, but \`cluster start\` runs every node on this one.`);
   }
-  const settings = settingsOf(options, file);
-  const freeAdminPorts = options.defaultPort === undefined && !settings.has("admin.serverPort");
   return {
     membership,
     ids,
     clientPorts: clientPortsOf(options, file, ids),
-    settings,
-    freeAdminPorts,
+    settings: settingsOf(options, file),
     warnings,
   };
 }

@@ -2,6 +2,7 @@
 import { randomInt } from "node:crypto";
 import { readFileSync } from "node:fs";
 import { createServer, type Server } from "node:net";
+import { ADMIN_PORT_OFFSET } from "../config/settings.js";
 import { messageOf, OperatorError } from "../errors.js";
 import { LAUNCHER_NODES_MAX } from "../limits.js";
 
@@ -26,7 +27,7 @@ export async function reservePorts(count: number, avoid: readonly number[] = [])
   let obstacle = "";
   for (let tried = 0; tried < blocks; tried++) {
     const start = FIRST_PORT + ((offset + tried) % blocks) * BLOCK_PORTS;
-    if (avoid.some((port) => port >= start && port <= start + count)) continue;
+    if (!ownsHttpPorts(start) || avoid.some((port) => port >= start && port <= start + count)) continue;
     let claim: Server | undefined;
     try {
       claim = await listenOn(start);
@@ -38,6 +39,11 @@ export async function reservePorts(count: number, avoid: readonly number[] = [])
     }
   }
   throw new OperatorError(`found no free ports on loopback (${obstacle}). Stop some other clusters.`);
+}
+
+/** Every other stretch is left out, so that no node's default HTTP port falls into another's block. */
+function ownsHttpPorts(start: number): boolean {
+  return ((start - FIRST_PORT) % (2 * ADMIN_PORT_OFFSET)) + BLOCK_PORTS <= ADMIN_PORT_OFFSET;
 }
 
 /** Rejects with the system's error unless a node could listen there. */

@@ -2,6 +2,7 @@
 import { randomBytes } from "node:crypto";
 import { setTimeout as delay } from "node:timers/promises";
 import { getHeapStatistics } from "node:v8";
+import { type Launcher, listenForHttp } from "../admin/listen.js";
 import type { ServerConfig } from "../config/server-config.js";
 import { OperatorError } from "../errors.js";
 import { SNAPSHOT_CHUNK_BYTES } from "../limits.js";
@@ -99,6 +100,7 @@ async function launch(
   logger: Logger,
   directory: DataDirectory,
   lifecycle: Lifecycle,
+  launcher: Launcher | null,
 ): Promise<RunningServer> {
   const disk = await LevelDisk.open(directory, (error) => void lifecycle.end(error));
   lifecycle.onEnd(() => disk.close());
@@ -107,6 +109,7 @@ async function launch(
   const node = await ServerNode.recover(config, realHost(logger, disk, links, lifecycle));
   await listenForClients(node, lifecycle);
   await links.start(linkEvents(node, lifecycle));
+  const httpPort = await listenForHttp(node, lifecycle, launcher);
   const ticker = setInterval(
     lifecycle.guard(() => node.onTick()),
     config.heartbeatMs / 2,
@@ -118,6 +121,7 @@ async function launch(
       id: config.id,
       clientPort: config.tlsOnly ? undefined : config.clientAddress.port,
       secureClientPort: config.secureClientAddress?.port,
+      httpPort,
       zxid: formatZxid(zxid),
       znodes: tree.index.nodeCount,
     },
@@ -150,11 +154,15 @@ async function launch(
 }
 
 /** Resolves once the node listens, which is before it has a quorum. */
-export async function startServer(config: ServerConfig, logger: Logger): Promise<RunningServer> {
+export async function startServer(
+  config: ServerConfig,
+  logger: Logger,
+  launcher: Launcher | null = null,
+): Promise<RunningServer> {
   const directory = new DataDirectory(config);
   const lifecycle = new Lifecycle();
   try {
-    return await launch(config, logger, directory, lifecycle);
+    return await launch(config, logger, directory, lifecycle, launcher);
   } catch (error) {
     await lifecycle.end();
     throw error instanceof DamageError ? directory.describeDamage(error.message) : error;

@@ -3,7 +3,7 @@ import type { Notice } from "../zab/types.js";
 import { formatZxid } from "../zab/zxid.js";
 import type { Host } from "./host.js";
 
-const REFUSALS = {
+export const REFUSALS = {
   connectionsPerAddress: "refused a connection: its address has reached maxClientCnxns",
   handshakeTimeout: "closed a connection that sent no handshake",
   protocol: "closed a connection that broke the protocol",
@@ -19,6 +19,8 @@ const REFUSALS = {
   tls: "closed a connection that failed the TLS handshake",
   backups: "refused a backup: too many are under way",
   accept: "could not accept a connection",
+  httpAccess: "refused an HTTP request: it lacks the token or an identity, or comes from another site",
+  httpLimit: "refused an HTTP request or connection that is over a limit",
 } as const;
 
 export type Refusal = keyof typeof REFUSALS;

@@ -20,3 +20,10 @@ test("a probe finds a port that is in use", async () => {
   await once(server, "listening");
   await expect(probePort(port)).rejects.toMatchObject({ code: "EADDRINUSE" });
 });
+
+test("no reservation holds the default HTTP port of another", async () => {
+  const reservations = await Promise.all(Array.from({ length: 20 }, () => reservePorts(1)));
+  for (const { release } of reservations) release();
+  const isShadow = ({ first }) => (first >= 16_000 && first < 22_000) || first >= 28_000;
+  expect(reservations.filter(isShadow)).toEqual([]);
+});

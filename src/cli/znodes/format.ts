@@ -1,25 +1,10 @@
-/** Stored values, for people and as JSON. */
+/** Stored values, for people. */
 import { isUtf8 } from "node:buffer";
 import type { Stat } from "../../client/types.js";
 import { printable } from "../../config/messages.js";
+import { hex } from "../../znode-json.js";
 
 const PREVIEW_CHARACTERS = 60;
-
-export function hex(value: bigint): string {
-  return `0x${BigInt.asUintN(64, value).toString(16)}`;
-}
-
-/** Zxids and session ids are hex strings, because a JSON number cannot hold 64 bits. */
-export function statJson(stat: Stat): Record<keyof Stat, string | number> {
-  const { czxid, mzxid, pzxid, ephemeralOwner } = stat;
-  return {
-    ...stat,
-    czxid: hex(czxid),
-    mzxid: hex(mzxid),
-    pzxid: hex(pzxid),
-    ephemeralOwner: hex(ephemeralOwner),
-  };
-}
 
 /** With zkCli's names, in its order. */
 export function statLines(stat: Stat): string[] {
@@ -36,11 +21,6 @@ export function statLines(stat: Stat): string[] {
     `dataLength = ${stat.dataLength}`,
     `numChildren = ${stat.numChildren}`,
   ];
-}
-
-export function dataJson(data: Buffer | null): { data: string | null; encoding: "utf8" | "base64" } {
-  const encoding = data === null || isUtf8(data) ? "utf8" : "base64";
-  return { data: data?.toString(encoding) ?? null, encoding };
 }
 
 /** Bytes that are not UTF-8 show as ASCII and \xNN. */

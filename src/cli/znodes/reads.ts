@@ -1,9 +1,10 @@
 import { refusal } from "../../client/errors.js";
 import type { Stat } from "../../client/types.js";
 import { nameOf } from "../../state/path.js";
+import { dataJson, statJson } from "../../znode-json.js";
 import { permissionLetters } from "./acl-text.js";
 import { type Context, type Invocation, report, writeJson, writeLines } from "./context.js";
-import { dataForTerminal, dataJson, dataPreview, statJson, statLines } from "./format.js";
+import { dataForTerminal, dataPreview, statLines } from "./format.js";
 import { type Visit, walk } from "./walk.js";
 
 /** JSON always has the path and the Stat. Text has the Stat only with -s. */

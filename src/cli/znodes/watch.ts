@@ -1,6 +1,7 @@
 import type { Change } from "../../client/stream.js";
+import { dataJson, hex, statJson } from "../../znode-json.js";
 import { type Context, type Invocation, report } from "./context.js";
-import { dataJson, dataOnOneLine, hex, statJson } from "./format.js";
+import { dataOnOneLine } from "./format.js";
 
 function reportChange(context: Context, invocation: Invocation, type: string, change: Change): Promise<void> {
   const { path, zxid, data, stat } = change;

@@ -1,0 +1,83 @@
+/** The cluster as this node sees it. A launcher fills in what lies behind a broken link. */
+import type { NodeState } from "../cluster/types.js";
+import type { NodeStatus } from "../server/report.js";
+import { VERSION } from "../version.js";
+import type { Notice } from "../zab/types.js";
+import { formatZxid } from "../zab/zxid.js";
+import { lagOf } from "./lag.js";
+import type { Site } from "./listen.js";
+import type { ClusterView, EventView, LinkView, MemberView } from "./views.js";
+
+export async function clusterView({ node, launcher }: Site): Promise<ClusterView> {
+  const [launched, states = []] = await Promise.all([launcher?.nodes(), launcher?.status()]);
+  const status = node.report.status();
+  const voter = node.config.members.find(({ id }) => id === status.id)?.role !== "observer";
+  const members = [{ ...status, voter }, ...status.peers]
+    .sort((a, b) => a.id - b.id)
+    .map(({ id, voter, role, zxid }): MemberView => {
+      const seen = states.find((state) => state.id === id) ?? {
+        role: role ?? "unknown",
+        zxid: zxid === null ? null : formatZxid(zxid),
+        lag: lagOf(status, zxid),
+      };
+      const httpPort = launched?.find((each) => each.id === id)?.adminPort ?? null;
+      return { id, voter, role: seen.role, zxid: seen.zxid, lag: seen.lag, httpPort };
+    });
+  const pairs = members.flatMap((a, index) => members.slice(index + 1).map((b) => [a.id, b.id] as const));
+  const { znodes, sessions, watches } = node.report.state();
+  return {
+    id: status.id,
+    version: VERSION,
+    ready: node.clients.mode === "serving",
+    leaderId: status.leaderId,
+    epoch: status.epoch,
+    counts: { znodes, sessions, watches, connections: node.clients.channels.size },
+    members,
+    links: pairs.map((ids) => ({ ids, state: reportedLink(status, ids) ?? launchedLink(states, ids) })),
+    events: node.telemetry.notices.map(({ atMs, notice }) => ({ atMs, ...describe(notice) })).reverse(),
+    launcher: launcher && { partitioned: states.some(({ cutOffFrom }) => cutOffFrom.length > 0) },
+  };
+}
+
+/** Null if neither end can be heard from. */
+function reportedLink(status: NodeStatus, ids: LinkView["ids"]): LinkView["state"] | null {
+  const linked = status.peers.filter((peer) => peer.linked);
+  const reports = [{ id: status.id, links: linked.map(({ id }) => id) }, ...linked];
+  const ends = reports.filter(({ id }) => ids.includes(id));
+  if (ends.length === 0) return null;
+  return ends.every(({ id, links }) => links.includes(id === ids[0] ? ids[1] : ids[0])) ? "up" : "broken";
+}
+
+function launchedLink(states: readonly NodeState[], ids: LinkView["ids"]): LinkView["state"] {
+  const ends = states.filter(({ id }) => ids.includes(id));
+  if (ends.length === 0) return "unknown";
+  const broken = ends.some(
+    ({ role, cutOffFrom }) =>
+      role === "down" || role === "paused" || cutOffFrom.some((id) => ids.includes(id)),
+  );
+  return broken ? "broken" : "up";
+}
+
+function describe(notice: Notice): Omit<EventView, "atMs"> {
+  switch (notice.event) {
+    case "looking":
+      return { kind: "trouble", text: `Looking for a leader: ${notice.reason}` };
+    case "elected":
+      return { kind: "progress", text: "Elected, and gathering a quorum" };
+    case "following":
+      return { kind: "progress", text: `Joining leader ${notice.leaderId}` };
+    case "established":
+      return { kind: "success", text: `Leading epoch ${notice.epoch}` };
+    case "synced": {
+      const how = `${notice.mode.toUpperCase()} to ${formatZxid(notice.zxid)}`;
+      return { kind: "success", text: `Synced with leader ${notice.leaderId} by ${how}` };
+    }
+    case "waitingForHistory":
+      return {
+        kind: "trouble",
+        text: `Not voting until synced: this node is empty, and node ${notice.peerId} has history`,
+      };
+    case "foreignCluster":
+      return { kind: "trouble", text: `Ignoring node ${notice.peerId}, which belongs to another cluster` };
+  }
+}

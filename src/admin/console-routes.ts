@@ -1,0 +1,51 @@
+/** What the console asks of its node. These are no public API. */
+import * as v from "valibot";
+import { OperatorError } from "../errors.js";
+import { clusterView } from "./cluster-view.js";
+import type { Launcher, Site } from "./listen.js";
+import { HttpError } from "./replies.js";
+import { route } from "./route.js";
+import type { Endpoint } from "./router.js";
+import { sessionsView, znodeView } from "./state-views.js";
+
+const NOTHING = v.object({});
+const NODE = v.object({ id: v.number() });
+
+const VIEWS: Readonly<Record<string, Endpoint>> = {
+  // Like srvr and /metrics, it needs no identity.
+  "/console/cluster": route("GET", NOTHING, clusterView),
+  "/console/sessions": route("GET", NOTHING, async ({ identify, node }) =>
+    sessionsView(await identify(), node.report),
+  ),
+  "/console/znode": route(
+    "GET",
+    v.object({ path: v.string(), after: v.optional(v.string(), "") }),
+    async ({ identify }, { path, after }) => znodeView(await identify(), path, after),
+  ),
+};
+
+const FAULTS: Readonly<Record<string, Endpoint>> = {
+  "/console/kill": fault(NODE, (launcher, { id }) => launcher.kill(id)),
+  "/console/restart": fault(NODE, (launcher, { id }) => launcher.restart(id)),
+  "/console/partition": fault(v.object({ ids: v.array(v.number()) }), (launcher, { ids }) =>
+    launcher.partition(ids),
+  ),
+  "/console/heal": fault(NOTHING, (launcher) => launcher.heal()),
+};
+
+function fault<Input>(
+  schema: v.GenericSchema<unknown, Input>,
+  cause: (launcher: Launcher, input: Input) => Promise<unknown>,
+): Endpoint {
+  return route("POST", schema, async ({ identify, launcher }, input) => {
+    await identify();
+    await cause(launcher as Launcher, input).catch((error: unknown) => {
+      throw error instanceof OperatorError ? new HttpError("badArguments", error.message) : error;
+    });
+    return {};
+  });
+}
+
+export function consoleRoute({ launcher }: Site, path: string): Endpoint | undefined {
+  return VIEWS[path] ?? (launcher === null ? undefined : FAULTS[path]);
+}

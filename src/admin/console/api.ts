@@ -1,0 +1,72 @@
+/** Calls to the node that served this page, with the credentials that the user gave. */
+
+const PATIENCE_MS = 8000;
+
+export interface Credentials {
+  readonly token?: string;
+  readonly scheme?: string;
+  readonly user?: string;
+  readonly password?: string;
+}
+
+export class Refusal extends Error {
+  constructor(
+    readonly code: string,
+    message: string,
+  ) {
+    super(message);
+  }
+}
+
+export function credentials(): Credentials {
+  return JSON.parse(sessionStorage.getItem("credentials") ?? "{}");
+}
+
+export function keepCredentials(given: Credentials): void {
+  sessionStorage.setItem("credentials", JSON.stringify(given));
+}
+
+function headers(): Record<string, string> {
+  const { token, scheme, user, password } = credentials();
+  // A header carries bytes, each written as one character.
+  const identity = String.fromCharCode(...new TextEncoder().encode(`${scheme} ${user}:${password}`));
+  return {
+    "content-type": "application/json",
+    ...(token ? { authorization: `Bearer ${token}` } : {}),
+    ...(user ? { "zabkeeper-auth": identity } : {}),
+  };
+}
+
+async function call<Answer>(target: string, init: RequestInit): Promise<Answer> {
+  const response = await fetch(target, {
+    ...init,
+    headers: headers(),
+    signal: AbortSignal.timeout(PATIENCE_MS),
+  });
+  const answer = await response.json();
+  if (!response.ok) throw new Refusal(answer.code, answer.message);
+  return answer;
+}
+
+export function get<Answer>(route: string, query: Record<string, string> = {}): Promise<Answer> {
+  return call(`console/${route}?${new URLSearchParams(query)}`, {});
+}
+
+export function post(route: string, body: object = {}): Promise<unknown> {
+  return call(`console/${route}`, { method: "POST", body: JSON.stringify(body) });
+}
+
+/** Gives a refusal as a value. A node that does not answer is still an exception. */
+export function orRefusal<Answer>(answer: Promise<Answer>): Promise<Answer | Refusal> {
+  return answer.catch((error: unknown) => {
+    if (error instanceof Refusal) return error;
+    throw error;
+  });
+}
+
+/** The same view on another of the launcher's nodes. */
+export function consoleAt(port: number): string {
+  const url = new URL(location.href);
+  url.port = String(port);
+  return url.href;
+}

@@ -1,0 +1,58 @@
+/** All of the HTTP port that a node pays for at start. The rest is loaded by its first connection. */
+import { type AddressInfo, createServer, type Socket } from "node:net";
+import type { Controls } from "../cluster/controls.js";
+import type { AdminConfig } from "../config/server-config.js";
+import { messageOf } from "../errors.js";
+import { listen } from "../net/listen.js";
+import type { Lifecycle } from "../server/lifecycle.js";
+import type { ServerNode } from "../server/server-node.js";
+import { Latencies } from "./latencies.js";
+
+export type Launcher = Pick<Controls, "nodes" | "status" | "kill" | "restart" | "partition" | "heal">;
+
+/** What the HTTP port serves from. */
+export interface Site {
+  readonly node: ServerNode;
+  readonly config: AdminConfig;
+  readonly commits: Latencies;
+  readonly fsyncs: Latencies;
+  /** Only for a node that the launcher started. */
+  readonly launcher: Launcher | null;
+}
+
+/** Gives the port, unless there is none. */
+export async function listenForHttp(
+  node: ServerNode,
+  lifecycle: Lifecycle,
+  launcher: Launcher | null,
+): Promise<number | undefined> {
+  const { admin: config } = node.config;
+  if (config === null) return undefined;
+  const { telemetry, host } = node;
+  const site: Site = { node, config, commits: new Latencies(), fsyncs: new Latencies(), launcher };
+  telemetry.onCommit = (durationMs) => site.commits.observe(durationMs);
+  telemetry.onFsync = (durationMs) => site.fsyncs.observe(durationMs);
+
+  let loading: Promise<(socket: Socket) => void> | undefined;
+  const noteFailure = (error: unknown): void => telemetry.refuse("accept", { cause: messageOf(error) });
+  const server = createServer({ noDelay: true }, async (socket) => {
+    socket.on("error", () => {});
+    try {
+      loading ??= import("./server.js").then(({ serveHttp }) => serveHttp(site, lifecycle));
+      (await loading)(socket);
+    } catch (error) {
+      noteFailure(error);
+      socket.destroy();
+    }
+  });
+  try {
+    await listen(server, config, "HTTP", "admin.serverPort");
+  } catch (error) {
+    if (!config.portIsDefault) throw error;
+    host.logger.warn({ port: config.port }, `going on without the HTTP port: ${messageOf(error)}`);
+    return undefined;
+  }
+  lifecycle.onEnd(() => void server.close());
+  server.on("error", noteFailure);
+  return (server.address() as AddressInfo).port;
+}

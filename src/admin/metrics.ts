@@ -1,0 +1,109 @@
+/** Prometheus metrics, worked out at each scrape. No label holds stored text. */
+import { collectDefaultMetrics, type Metric, Registry } from "prom-client";
+import type { NodeRole } from "../server/report.js";
+import { REFUSALS, type Refusal } from "../server/telemetry.js";
+import { VERSION } from "../version.js";
+import { counterOf } from "../zab/zxid.js";
+import { lagOf } from "./lag.js";
+import type { Latencies } from "./latencies.js";
+import type { Site } from "./listen.js";
+import type { Reply } from "./replies.js";
+
+const ROLES: readonly NodeRole[] = ["leader", "follower", "observer", "standalone", "looking"];
+
+interface Sample {
+  /** Null leaves the sample out. */
+  readonly value: number | null;
+  readonly labels?: Readonly<Record<string, string | number>>;
+  readonly metricName?: string;
+}
+
+interface Family {
+  readonly name: string;
+  readonly type: string;
+  readonly help: string;
+  readonly values: readonly Sample[];
+}
+
+const processMetrics = new Registry();
+collectDefaultMetrics({ register: processMetrics, eventLoopMonitoringPrecision: 100 });
+
+function familyOf(type: string): (name: string, help: string, values: Sample["value"] | Sample[]) => Family {
+  return (name, help, values) => ({
+    name: `zabkeeper_${name}`,
+    type,
+    help,
+    values: (Array.isArray(values) ? values : [{ value: values }]).filter(({ value }) => value !== null),
+  });
+}
+
+const gauge = familyOf("gauge");
+const counter = familyOf("counter");
+
+function histogram(name: string, help: string, latencies: Latencies): Family {
+  const buckets = latencies.cumulative().map(({ boundMs, count }) => ({
+    metricName: `zabkeeper_${name}_bucket`,
+    labels: { le: boundMs === Infinity ? "+Inf" : boundMs / 1000 },
+    value: count,
+  }));
+  return familyOf("histogram")(name, help, [
+    ...buckets,
+    { metricName: `zabkeeper_${name}_sum`, value: latencies.sumMs / 1000 },
+    { metricName: `zabkeeper_${name}_count`, value: buckets.at(-1)?.value ?? 0 },
+  ]);
+}
+
+function familiesOf({ node, commits, fsyncs }: Site): Family[] {
+  const { report, telemetry, clients } = node;
+  const [status, state, traffic, storage] = [
+    report.status(),
+    report.state(),
+    report.traffic(),
+    report.storage(),
+  ];
+  const info = [{ labels: { id: status.id, version: VERSION }, value: 1 }];
+  const roles = ROLES.map((role) => ({ labels: { role }, value: Number(role === status.role) }));
+  const links = status.peers.map(({ id, linked }) => ({ labels: { peer: id }, value: Number(linked) }));
+  const lags = status.peers.map(({ id, zxid }) => ({ labels: { peer: id }, value: lagOf(status, zxid) }));
+  const refusals = (Object.keys(REFUSALS) as Refusal[]).map((reason) => ({
+    labels: { reason },
+    value: telemetry.refusals.get(reason) ?? 0,
+  }));
+  return [
+    gauge("info", "This node's id and version.", info),
+    gauge("role", "1 for this node's role.", roles),
+    gauge("ready", "1 while this node serves with a quorum.", Number(clients.mode === "serving")),
+    gauge("epoch", "The last epoch that this node synced with.", status.epoch),
+    gauge("zxid_counter", "The counter of the last zxid applied.", counterOf(status.zxid)),
+    gauge("lag_transactions", "How far this node is behind its leader.", lagOf(status, status.zxid)),
+    gauge("peer_linked", "1 while the link to the peer is up.", links),
+    gauge("peer_lag_transactions", "How far the peer's log is behind the leader.", lags),
+    counter(
+      "elections_total",
+      "Times that this node won an election or joined a leader.",
+      telemetry.elections,
+    ),
+    histogram("commit_duration_seconds", "From submitting a batch of writes to applying it.", commits),
+    histogram("fsync_duration_seconds", "One flushed write to the disk.", fsyncs),
+    gauge("sessions", "Sessions in the cluster.", state.sessions),
+    gauge("connections", "Connections to this node's client ports.", clients.channels.size),
+    gauge("watches", "Watches on this node.", state.watches),
+    gauge("znodes", "Znodes.", state.znodes),
+    gauge("ephemerals", "Ephemeral znodes.", state.ephemerals),
+    gauge("data_bytes", "Names and data of all znodes.", state.dataBytes),
+    counter("requests_total", "Requests received on the client ports.", traffic.received),
+    gauge("outstanding_requests", "Those that are not yet answered.", traffic.outstanding),
+    gauge("snapshot_bytes", "The current snapshot.", storage.snapshotBytes),
+    gauge("log_bytes", "The log behind that snapshot.", storage.logBytes),
+    counter("refusals_total", "Requests and connections that met a limit or a guard.", refusals),
+  ];
+}
+
+export async function scrape(site: Site): Promise<Reply> {
+  const registry = Registry.merge([processMetrics]);
+  for (const family of familiesOf(site)) {
+    // prom-client's own classes cannot take counts that were kept elsewhere. A registry needs only these two.
+    registry.registerMetric({ name: family.name, get: async () => family } as unknown as Metric);
+  }
+  return { status: 200, type: registry.contentType, body: Buffer.from(await registry.metrics()) };
+}

@@ -1,0 +1,58 @@
+/** Puts a request through the guards and finds what answers it. Each part is loaded by its first request. */
+import type { IncomingMessage } from "node:http";
+import { consoleFiles } from "./console-files.js";
+import { checkHost, checkOrigin, checkToken } from "./guards.js";
+import type { Site } from "./listen.js";
+import { HttpError, json, type Reply } from "./replies.js";
+import { parseTarget } from "./request.js";
+
+/** One request, as its connection hands it over. */
+export interface Exchange {
+  readonly request: IncomingMessage;
+  readonly address: string;
+  /** Counts memory that the request takes against its connection. */
+  hold(bytes: number): void;
+  /** Before there is a reply, it means that the client has gone. */
+  readonly ended: Promise<void>;
+}
+
+export interface Endpoint {
+  readonly method: "GET" | "POST";
+  answer(site: Site, exchange: Exchange, query: Record<string, string>): Reply | Promise<Reply>;
+}
+
+const MONITORS = new Map<string, Endpoint["answer"]>([
+  ["/healthz", () => json({ healthy: true })],
+  ["/readyz", readiness],
+  ["/metrics", async (site) => (await import("./metrics.js")).scrape(site)],
+]);
+
+function readiness({ node }: Site): Reply {
+  const ready = node.clients.mode === "serving";
+  return json({ ready, role: node.report.status().role }, ready ? 200 : 503);
+}
+
+async function findEndpoint(site: Site, path: string): Promise<Endpoint | undefined> {
+  const monitor = MONITORS.get(path);
+  if (monitor) return { method: "GET", answer: monitor };
+  if (path.startsWith("/console/")) return (await import("./console-routes.js")).consoleRoute(site, path);
+  return undefined;
+}
+
+export async function answer(site: Site, exchange: Exchange): Promise<Reply> {
+  const { request } = exchange;
+  checkHost(request, site.config);
+  checkOrigin(request);
+  const { path, query } = parseTarget(request.url ?? "");
+  // A browser sends no token for the console's own files, which are the same on every node.
+  const file = consoleFiles.get(path);
+  if (file === undefined) checkToken(request, site.config);
+  const endpoint = file ?? (await findEndpoint(site, path));
+  if (endpoint === undefined)
+    throw new HttpError("noRoute", "nothing is at this path. /v1/openapi.json lists the routes");
+  const methods = endpoint.method === "GET" ? ["GET", "HEAD"] : ["POST"];
+  if (!methods.includes(request.method ?? "")) {
+    throw new HttpError("wrongMethod", `this path takes ${endpoint.method}`, { allow: methods.join(", ") });
+  }
+  return endpoint.answer(site, exchange, query);
+}

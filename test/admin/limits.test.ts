@@ -1,0 +1,82 @@
+import { once } from "node:events";
+import { text } from "node:stream/consumers";
+import { expect, test } from "vitest";
+import { CONSOLE_DATA_BYTES_MAX, CONSOLE_ROWS_MAX, HTTP_PIPELINE_MAX } from "../../src/limits.js";
+import { createMany } from "../cluster/helpers.js";
+import { metricsAt, outcome, rawSocket, serverForTest } from "./support.js";
+
+const SMALL_HEAP = ["--max-old-space-size=128"];
+const get = (path, more = "") => `GET ${path} HTTP/1.1\r\nHost: localhost\r\n${more}\r\n`;
+const refusalsOf = async ({ port }) => (await metricsAt(port))['refusals_total{reason="httpLimit"}'];
+const closed = (socket) => new Promise((resolve) => socket.resume().on("close", resolve));
+
+test("an address has as many connections as maxClientCnxns allows, and gets them back", async () => {
+  const server = await serverForTest(["maxClientCnxns=3"]);
+  const sockets = [1, 2, 3].map(() => rawSocket(server.port));
+  for (const socket of sockets) {
+    socket.write(get("/healthz"));
+    await once(socket, "data");
+  }
+  expect(await server.call("/healthz")).toMatchObject({
+    status: 503,
+    body: { message: expect.stringMatching(/maxClientCnxns/) },
+  });
+  await server.connect();
+  for (const socket of sockets) socket.destroy();
+  await expect.poll(() => outcome(server.call("/healthz"))).toBe("200");
+  expect(await refusalsOf(server)).toBeGreaterThan(0);
+});
+
+test("requests that are too slow, too long, pipelined too deep or not HTTP end their own connection", async () => {
+  const server = await serverForTest([], SMALL_HEAP);
+  const answerTo = (bytes) => {
+    const socket = rawSocket(server.port);
+    socket.write(bytes);
+    return text(socket);
+  };
+  const slow = [answerTo(""), answerTo("GET /healthz HTTP/1.1\r\nHo")];
+  expect(await answerTo(get("/healthz", `X: ${"x".repeat(20_000)}\r\n`))).toMatch(/^HTTP\/1.1 431/);
+  expect(await answerTo("\0\0\0\x2dnot HTTP")).toMatch(/^HTTP\/1.1 400/);
+  const pipelined = await answerTo(
+    get("/readyz").repeat(HTTP_PIPELINE_MAX - 1) + get("/healthz", "Connection: close\r\n"),
+  );
+  expect(pipelined.match(/HTTP\/1.1 200/g)).toHaveLength(HTTP_PIPELINE_MAX);
+  const flood = rawSocket(server.port);
+  flood.write(get("/metrics").repeat(10_000));
+  await closed(flood);
+  for (const answer of slow) expect(await answer).toMatch(/^HTTP\/1.1 408/);
+  await expect.poll(() => refusalsOf(server)).toBe(4);
+});
+
+test("the console gets a large znode in part, and its children in pages", async () => {
+  const server = await serverForTest();
+  const client = await server.connect();
+  const names = await createMany(client, "/big", CONSOLE_ROWS_MAX + 1);
+  await client.set("/big", "语".repeat(100_000));
+  const content = async (query) => (await server.call(`/console/znode?${query}`)).body.content;
+  expect(await content("path=/big")).toEqual({
+    data: "语".repeat(Math.floor(CONSOLE_DATA_BYTES_MAX / 3)),
+    encoding: "utf8",
+    cut: true,
+    children: names.slice(0, -1),
+    more: true,
+  });
+  expect(await content(`path=/big&after=${names.at(-2)}`)).toMatchObject({
+    children: names.slice(-1),
+    more: false,
+  });
+  await client.create("/binary", Buffer.from([0xff, 0]));
+  expect(await content("path=/binary")).toMatchObject({ data: "/wA=", encoding: "base64", cut: false });
+});
+
+test("clients that never read are closed before they fill a small heap, and others are served", async () => {
+  const server = await serverForTest(["maxClientCnxns=0"], SMALL_HEAP);
+  const client = await server.connect({ sessionTimeoutMs: 40_000 });
+  await client.create("/wide");
+  for (let index = 0; index < 10; index++) await client.create(`/wide/${String(index).repeat(100_000)}`);
+  for (let count = 0; count < 90; count++)
+    rawSocket(server.port).pause().write(get("/console/znode?path=/wide").repeat(HTTP_PIPELINE_MAX));
+  await expect.poll(() => refusalsOf(server)).toBeGreaterThan(0);
+  expect(await outcome(server.call("/readyz"))).toBe("200");
+  expect(await client.exists("/wide")).toMatchObject({ numChildren: 10 });
+});
