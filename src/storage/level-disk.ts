@@ -16,6 +16,9 @@ const LEVEL_OPTIONS = {
   maxFileSize: 8 * MIB,
 } as const;
 
+/** Damage that LevelDB calls an IO error: a missing file, or a read past the end of a table that was cut. */
+const DAMAGED_FILE = /does not exist|No such file|\.ldb: Invalid argument/;
+
 /** Turns what LevelDB and the file system report into damage, or into something an operator can mend. */
 function explain(error: unknown, directory: DataDirectory): Error {
   if (error instanceof OperatorError || error instanceof DamageError) return error;
@@ -25,7 +28,7 @@ function explain(error: unknown, directory: DataDirectory): Error {
       `another process is using ${directory.description}. Stop it, or give this node a dataDir of its own`,
     );
   }
-  if (codeOf(cause) === "LEVEL_CORRUPTION" || /does not exist|No such file/.test(messageOf(cause))) {
+  if (codeOf(cause) === "LEVEL_CORRUPTION" || DAMAGED_FILE.test(messageOf(cause))) {
     return new DamageError(`LevelDB reports "${messageOf(cause)}"`);
   }
   return new OperatorError(

@@ -39,9 +39,11 @@ describe("a damaged node refuses to start", () => {
     folder = folderOf(cluster, victim);
     const client = await cluster.connect({ node: victim, sessionTimeoutMs: 60_000 });
     names = await createMany(client, "/kept", 50);
-    await client.create("/snapshot", IN_SNAPSHOT);
-    await client.create("/filler", Buffer.alloc(40_000));
-    await vi.waitUntil(() => logOf(cluster, victim).some(({ event }) => event === "snapshot"), 30_000);
+    // One write both holds the text and makes a snapshot due. A snapshot may also begin just before that
+    // write is applied, and its dead chunks, which stay in the table, must not hold the text.
+    const { stat } = await client.create("/snapshot", IN_SNAPSHOT.padEnd(40_000));
+    const holdsText = ({ event, zxid }) => event === "snapshot" && BigInt(zxid) >= stat.czxid;
+    await vi.waitUntil(() => logOf(cluster, victim).some(holdsText), 30_000);
     for (let count = 0; count < 10; count++) await client.sync();
     await client.create("/log", IN_LOG);
     // Opening the database turns its write-ahead file into a table, which LevelDB does not verify.
@@ -98,7 +100,7 @@ describe("a damaged node refuses to start", () => {
     await expectHolds(cluster, victim, "/kept", names);
     const client = await cluster.connect({ node: victim });
     const found = await Promise.all(["/snapshot", "/log", "/tail"].map((path) => client.get(path)));
-    expect(found.map(({ data }) => String(data))).toEqual([IN_SNAPSHOT, IN_LOG, IN_TAIL]);
+    expect(found.map(({ data }) => String(data))).toEqual([IN_SNAPSHOT.padEnd(40_000), IN_LOG, IN_TAIL]);
   });
 });
 
