@@ -125,6 +125,8 @@ export const HTTP_HELD_BYTES_MAX = 64 * MIB;
 export const HTTP_IDLE_MS = 90_000;
 /** A write that is not committed by then gets 503, with an unknown outcome. */
 export const HTTP_COMMIT_MS = 5000;
+/** A list of registry nodes ends with the page that takes it past this size. The reply says how to go on. */
+export const HTTP_LIST_BYTES = 2 * MIB;
 /** A long poll that asks to wait longer gets 400. */
 export const HTTP_POLL_MS_MAX = 60_000;
 /** Rows of one list in the console. It says that there are more. */

@@ -1,9 +1,15 @@
 import { logIn } from "../client/authentication.js";
-import type { Failure, Read, Result, Sasl } from "../generated/client.js";
-import type { Sender } from "../generated/storage.js";
+import { encodeRequest } from "../client/connection.js";
+import type { Read, Result, Sasl, Write } from "../generated/client.js";
+import type { Command, Sender } from "../generated/storage.js";
+import { HTTP_COMMIT_MS } from "../limits.js";
+import { refuseWrite } from "../server/admission.js";
 import { Authentication } from "../server/authentication.js";
 import type { Services } from "../server/services.js";
+import { COMMAND_OVERHEAD_BYTES, NOBODY } from "../server/submitter.js";
 import { read } from "../state/reads.js";
+import { failure } from "../state/results.js";
+import type { Session } from "../state/sessions.js";
 import type { Site } from "./listen.js";
 import { HttpError } from "./replies.js";
 import type { Exchange } from "./router.js";
@@ -11,14 +17,15 @@ import type { Exchange } from "./router.js";
 type ResultOf<Kind> = Extract<Result, { kind: Kind }>;
 
 export function expectKind<Kind extends Result["kind"]>(result: Result, kind: Kind): ResultOf<Kind> {
-  if (result.kind === "failure") throw HttpError.of(result satisfies Failure);
+  if (result.kind === "failure") throw HttpError.of(result);
+  if (result.kind === "multiFailure") throw HttpError.of(result.failure, result.index);
   if (result.kind !== kind) throw new Error(`expected ${kind}, and got ${result.kind}`);
   return result as ResultOf<Kind>;
 }
 
 /**
- * Who made an HTTP request. It is authenticated and it reads by the client port's own code, but has
- * no session: so a read costs no write, and is answered without a quorum.
+ * Who made an HTTP request. The client port's own code authenticates it, answers its reads and admits
+ * its writes. But it needs no session to read, so a read costs no write and works without a quorum.
  */
 export class Caller {
   private constructor(
@@ -55,6 +62,48 @@ export class Caller {
   read(request: Read): Result {
     const { replica, configText } = this.services;
     return read({ tree: replica.state.tree, configText }, request, this.sender);
+  }
+
+  async write(write: Write, { id: sessionId, attachment }: Session): Promise<Result> {
+    const refusal = refuseWrite(this.services, write);
+    if (refusal !== null) return refusal;
+    return this.submit(write, { ...this.sender, sessionId, attachment }, encodeRequest(write).length);
+  }
+
+  /** Afterwards this node has applied every write that finished before. */
+  async catchUp(): Promise<void> {
+    expectKind(await this.submit({ kind: "barrier" }), "done");
+  }
+
+  requireQuorum(): void {
+    if (this.stale)
+      throw new HttpError("noQuorum", "this node has no quorum. Try again, or try another node");
+  }
+
+  /** A command that an election loses is submitted again, until its time is up. */
+  submit(command: Command, sender = NOBODY, bytes = 0): Promise<Result> {
+    const { submitter } = this.services;
+    this.requireQuorum();
+    if (submitter.full) throw new HttpError("limitReached", "too many writes are waiting on this node");
+    return new Promise((resolve) => {
+      const pending = {
+        command,
+        sender,
+        number: 0,
+        acknowledged: 0,
+        bytes: bytes + COMMAND_OVERHEAD_BYTES,
+        wanted: true,
+        settle(result: Result): void {
+          clearTimeout(timer);
+          resolve(result);
+        },
+      };
+      const timer = setTimeout(() => {
+        pending.wanted = false;
+        resolve(failure("unknown", `it was not committed within ${HTTP_COMMIT_MS} ms`));
+      }, HTTP_COMMIT_MS).unref();
+      submitter.add(pending);
+    });
   }
 }
 

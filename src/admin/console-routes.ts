@@ -3,6 +3,7 @@ import * as v from "valibot";
 import { OperatorError } from "../errors.js";
 import { clusterView } from "./cluster-view.js";
 import type { Launcher, Site } from "./listen.js";
+import { groupsView, groupView } from "./registry/views.js";
 import { HttpError } from "./replies.js";
 import { route } from "./route.js";
 import type { Endpoint } from "./router.js";
@@ -16,6 +17,14 @@ const VIEWS: Readonly<Record<string, Endpoint>> = {
   "/console/cluster": route("GET", NOTHING, clusterView),
   "/console/sessions": route("GET", NOTHING, async ({ identify, node }) =>
     sessionsView(await identify(), node.report),
+  ),
+  "/console/groups": route("GET", v.object({ filter: v.string() }), async ({ identify }, { filter }) =>
+    groupsView(await identify(), filter),
+  ),
+  "/console/group": route(
+    "GET",
+    v.object({ service: v.string(), group: v.string() }),
+    async ({ identify }, key) => groupView(await identify(), key),
   ),
   "/console/znode": route(
     "GET",

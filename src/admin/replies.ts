@@ -1,5 +1,5 @@
-import { refusal } from "../client/errors.js";
-import type { ErrorCode, Failure } from "../generated/client.js";
+import { type ErrorCode, refusal, ZabkeeperError } from "../client/errors.js";
+import type { Failure } from "../generated/client.js";
 
 export interface Reply {
   readonly status: number;
@@ -27,7 +27,10 @@ const STATUSES: Partial<Record<HttpErrorCode, number>> = {
   authFailed: 401,
   authRequired: 401,
   noAuth: 403,
+  notWhitelisted: 403,
   noNode: 404,
+  noService: 404,
+  noGroup: 404,
   sessionExpired: 410,
   tooLarge: 413,
   limitReached: 503,
@@ -36,27 +39,37 @@ const STATUSES: Partial<Record<HttpErrorCode, number>> = {
 
 export type HttpErrorCode = ErrorCode | keyof typeof HTTP_STATUSES;
 
+interface Details {
+  /** Which node of a batch was refused. */
+  readonly index?: number | undefined;
+  readonly headers?: Reply["headers"];
+}
+
 export class HttpError extends Error {
   override readonly name: string = "HttpError";
 
   constructor(
     readonly code: HttpErrorCode,
     message: string,
-    private readonly headers: Reply["headers"] = {},
+    private readonly details: Details = {},
   ) {
     super(message);
   }
 
-  static of(failure: Failure): HttpError {
-    return new HttpError(failure.code, refusal(failure).message);
+  static of(cause: Failure | ZabkeeperError, index?: number): HttpError {
+    const { code, message } = cause instanceof ZabkeeperError ? cause : refusal(cause);
+    return new HttpError(code, message, { index });
   }
 
   toReply(): Reply {
     const status = STATUSES[this.code] ?? 409;
-    const headers = { ...this.headers };
+    const headers = { ...this.details.headers };
     if (status === 401) headers["www-authenticate"] = "Bearer";
     if (status === 503) headers["retry-after"] = "1";
-    return { ...json({ code: this.code, message: this.message }, status), headers };
+    return {
+      ...json({ code: this.code, message: this.message, index: this.details.index }, status),
+      headers,
+    };
   }
 }
 

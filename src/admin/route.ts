@@ -1,4 +1,5 @@
 import * as v from "valibot";
+import { ZabkeeperError } from "../client/errors.js";
 import { Caller } from "./caller.js";
 import type { Site } from "./listen.js";
 import { HttpError, json } from "./replies.js";
@@ -24,7 +25,12 @@ export function route<Input>(
       const parsed = v.safeParse(schema, input, { abortEarly: true });
       if (!parsed.success) throw new HttpError("badArguments", describe(parsed.issues[0]));
       const context = { ...site, exchange, identify: () => Caller.identify(site, exchange) };
-      return json(await handle(context, parsed.output));
+      try {
+        return json(await handle(context, parsed.output));
+      } catch (error) {
+        // The client library's checks of arguments serve here too.
+        throw error instanceof ZabkeeperError ? HttpError.of(error) : error;
+      }
     },
   };
 }

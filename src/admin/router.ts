@@ -35,6 +35,8 @@ function readiness({ node }: Site): Reply {
 async function findEndpoint(site: Site, path: string): Promise<Endpoint | undefined> {
   const monitor = MONITORS.get(path);
   if (monitor) return { method: "GET", answer: monitor };
+  if (path.startsWith("/v1/registry/")) return (await import("./registry/routes.js")).ROUTES[path];
+  if (path === "/v1/openapi.json") return (await import("./registry/openapi.js")).OPENAPI;
   if (path.startsWith("/console/")) return (await import("./console-routes.js")).consoleRoute(site, path);
   return undefined;
 }
@@ -52,7 +54,9 @@ export async function answer(site: Site, exchange: Exchange): Promise<Reply> {
     throw new HttpError("noRoute", "nothing is at this path. /v1/openapi.json lists the routes");
   const methods = endpoint.method === "GET" ? ["GET", "HEAD"] : ["POST"];
   if (!methods.includes(request.method ?? "")) {
-    throw new HttpError("wrongMethod", `this path takes ${endpoint.method}`, { allow: methods.join(", ") });
+    throw new HttpError("wrongMethod", `this path takes ${endpoint.method}`, {
+      headers: { allow: methods.join(", ") },
+    });
   }
   return endpoint.answer(site, exchange, query);
 }

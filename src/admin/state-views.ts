@@ -25,7 +25,7 @@ function beginningOf(data: Uint8Array): Uint8Array {
   return data.subarray(0, end);
 }
 
-function firstOf<Item>(items: Iterable<Item>, count: number): Item[] {
+export function firstOf<Item>(items: Iterable<Item>, count: number): Item[] {
   const first: Item[] = [];
   for (const item of items) if (first.push(item) === count) break;
   return first;

@@ -78,3 +78,37 @@ export interface SessionsView {
   readonly total: number;
   readonly sessions: readonly SessionView[];
 }
+
+export interface GroupSummaryView {
+  readonly service: string;
+  readonly group: string;
+  readonly sign: string;
+  readonly strategy: string;
+  readonly working: number;
+  readonly unreachable: number;
+}
+
+export interface GroupsView {
+  readonly groups: readonly GroupSummaryView[];
+  readonly more: boolean;
+}
+
+export interface ProviderView {
+  readonly host: string;
+  readonly extInfo: string;
+  readonly weight: number;
+  readonly enabled: boolean;
+  readonly state: "working" | "unreachable";
+  readonly unreachableSinceMs: number;
+}
+
+/** Its lists may be shorter than its counts. */
+export interface GroupView extends GroupSummaryView {
+  readonly nodes: readonly ProviderView[];
+  readonly subscriberCount: number;
+  readonly subscribers: readonly {
+    readonly name: string;
+    readonly address: string;
+    readonly sinceMs: number;
+  }[];
+}

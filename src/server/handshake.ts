@@ -12,7 +12,11 @@ import type { Channel, Conversation } from "./channel.js";
 import { Connection, type Grant } from "./connection.js";
 import type { Services } from "./services.js";
 
-const PASSWORD_BYTES = 16;
+export const PASSWORD_BYTES = 16;
+
+export function grantedTimeoutMs(config: Services["config"], wantedMs: number): number {
+  return Math.min(Math.max(wantedMs, config.sessionTimeoutMinMs), config.sessionTimeoutMaxMs);
+}
 
 /**
  * From a connection's first bytes to its session. Opening and resuming both go through the log, so by
@@ -65,10 +69,7 @@ export class Handshake implements Conversation {
 
   private onConnect(connect: Connect): void {
     const { config, clients, replica } = this.services;
-    const timeoutMs = Math.min(
-      Math.max(connect.timeoutMs, config.sessionTimeoutMinMs),
-      config.sessionTimeoutMaxMs,
-    );
+    const timeoutMs = grantedTimeoutMs(config, connect.timeoutMs);
     this.timeoutMs = timeoutMs;
     const { sessionId, password, lastZxid } = connect;
     if (clients.mode === "readOnly" && connect.allowReadOnly && lastZxid <= replica.state.zxid) {

@@ -7,7 +7,6 @@ import type { Transaction } from "../state/transaction.js";
 import type { Change } from "../state/tree.js";
 import { Backups } from "./backups.js";
 import { Clients } from "./clients.js";
-import type { Connection } from "./connection.js";
 import { DivergenceCheck } from "./divergence.js";
 import type { Host } from "./host.js";
 import { Housekeeping } from "./housekeeping.js";
@@ -18,7 +17,7 @@ import type { Services } from "./services.js";
 import { Streams } from "./streams.js";
 import { Submitter } from "./submitter.js";
 import { Telemetry } from "./telemetry.js";
-import { Watches } from "./watches.js";
+import { type SessionWatcher, Watches } from "./watches.js";
 
 /** The session that a successful command opens, moves or ends; otherwise null. */
 function sessionAffectedBy(command: Command, sender: Sender): bigint | null {
@@ -44,7 +43,7 @@ export class ServerNode implements Services, ReplicaListener {
   readonly replica: Replica;
   readonly submitter: Submitter;
   readonly clients: Clients;
-  readonly watches: Watches<Connection>;
+  readonly watches: Watches<SessionWatcher>;
   readonly streams: Streams;
   readonly backups: Backups = new Backups(this);
   readonly report: NodeReport;

@@ -21,6 +21,11 @@ export interface Watcher {
   push(event: WatchEvent): void;
 }
 
+/** A connection, or a long poll of the HTTP port, whose session is zero. */
+export interface SessionWatcher extends Watcher {
+  readonly grant: { readonly sessionId: bigint };
+}
+
 function countBits(bits: number): number {
   return (bits & 1) + ((bits >> 1) & 1) + ((bits >> 2) & 1) + (bits >> 3);
 }

@@ -47,7 +47,7 @@ test("another site's page can neither read nor change anything", async () => {
 test("a token is needed for all but the console's files, under any host name", async () => {
   const server = await serverForTest(["admin.token=s3cret"]);
   const sending = (authorization) => ({ headers: { authorization, host: "zk1.example:8181" } });
-  for (const path of ["/healthz", "/readyz", "/metrics", "/console/cluster", "/console/sessions"]) {
+  for (const path of ["/healthz", "/readyz", "/metrics", "/console/cluster", "/v1/openapi.json"]) {
     for (const options of [{}, sending("Bearer s3cre"), sending("Bearer s3crets"), sending("s3cret")]) {
       expect(await outcome(server.call(path, options))).toBe("401 tokenRequired");
     }
@@ -112,12 +112,16 @@ test("a node that requires SASL requires it of HTTP callers", async () => {
     `java.security.auth.login.config=${jaas}`,
     "sessionRequireClientSASLAuth=true",
   ]);
-  for (const path of ["/console/znode?path=/", "/console/sessions"]) {
+  for (const path of ["/console/znode?path=/", "/console/sessions", "/console/groups?filter="]) {
     expect(await outcome(server.call(path))).toBe("401 authRequired");
     expect(await outcome(server.call(path, as("digest bob:pw")))).toBe("401 authRequired");
     expect(await outcome(server.call(path, as("sasl bob:wrong")))).toBe("401 authFailed");
     expect(await outcome(server.call(path, as("sasl bob:pw")))).toBe("200");
   }
+  const body = { nodes: [{ service: "s", group: "g", host: "192.0.2.1:80", create: true }] };
+  expect(await outcome(server.call("/v1/registry/register", { body }))).toBe("401 authRequired");
+  expect(await outcome(server.call("/v1/registry/register", { body, ...as("sasl bob:pw") }))).toBe("200");
+  expect(await outcome(server.call("/v1/registry/lookup?service=s&group=g"))).toBe("401 authRequired");
   expect(await outcome(server.call("/readyz"))).toBe("200");
 });
 

@@ -1,12 +1,19 @@
 import { once } from "node:events";
 import { text } from "node:stream/consumers";
 import { expect, test } from "vitest";
-import { CONSOLE_DATA_BYTES_MAX, CONSOLE_ROWS_MAX, HTTP_PIPELINE_MAX } from "../../src/limits.js";
+import {
+  CONSOLE_DATA_BYTES_MAX,
+  CONSOLE_ROWS_MAX,
+  HTTP_BODY_BYTES_MAX,
+  HTTP_PIPELINE_MAX,
+} from "../../src/limits.js";
 import { createMany } from "../cluster/helpers.js";
 import { metricsAt, outcome, rawSocket, serverForTest } from "./support.js";
 
 const SMALL_HEAP = ["--max-old-space-size=128"];
 const get = (path, more = "") => `GET ${path} HTTP/1.1\r\nHost: localhost\r\n${more}\r\n`;
+const post = (length) =>
+  `POST /v1/registry/register HTTP/1.1\r\nHost: localhost\r\nContent-Type: application/json\r\nContent-Length: ${length}\r\n\r\n`;
 const refusalsOf = async ({ port }) => (await metricsAt(port))['refusals_total{reason="httpLimit"}'];
 const closed = (socket) => new Promise((resolve) => socket.resume().on("close", resolve));
 
@@ -34,7 +41,7 @@ test("requests that are too slow, too long, pipelined too deep or not HTTP end t
     socket.write(bytes);
     return text(socket);
   };
-  const slow = [answerTo(""), answerTo("GET /healthz HTTP/1.1\r\nHo")];
+  const slow = [answerTo(""), answerTo("GET /healthz HTTP/1.1\r\nHo"), answerTo(`${post(100)}{`)];
   expect(await answerTo(get("/healthz", `X: ${"x".repeat(20_000)}\r\n`))).toMatch(/^HTTP\/1.1 431/);
   expect(await answerTo("\0\0\0\x2dnot HTTP")).toMatch(/^HTTP\/1.1 400/);
   const pipelined = await answerTo(
@@ -45,7 +52,39 @@ test("requests that are too slow, too long, pipelined too deep or not HTTP end t
   flood.write(get("/metrics").repeat(10_000));
   await closed(flood);
   for (const answer of slow) expect(await answer).toMatch(/^HTTP\/1.1 408/);
-  await expect.poll(() => refusalsOf(server)).toBe(4);
+  await expect.poll(() => refusalsOf(server)).toBe(5);
+});
+
+test("a body must be JSON, and within the limit however it is sent", async () => {
+  const server = await serverForTest([], SMALL_HEAP);
+  const send = (body, more = {}) =>
+    server.call("/v1/registry/unregister-all", {
+      body,
+      headers: { "content-type": "application/json", ...more },
+    });
+  const longest = '{"host": "192.0.2.1:80"}'.padEnd(HTTP_BODY_BYTES_MAX);
+  for (const headers of [{}, { "transfer-encoding": "chunked" }]) {
+    expect(await outcome(send(longest, headers))).toBe("200");
+    expect(await outcome(send(`${longest} `, { ...headers, connection: "keep-alive" }))).toBe("413 tooLarge");
+  }
+  expect(await outcome(send(longest.trim(), { "content-type": "text/plain" }))).toBe("415 wrongContentType");
+  const nested = `{"host": ${"[".repeat(100_000)}${"]".repeat(100_000)}}`;
+  for (const body of ["", "{", "null", "[]", Buffer.from('{"host": "\xff:80"}', "latin1"), nested]) {
+    expect(await outcome(send(body))).toBe("400 badArguments");
+  }
+  expect(await refusalsOf(server)).toBe(2);
+});
+
+test("unfinished bodies give way once they hold too much, and others are served", async () => {
+  const server = await serverForTest(["maxClientCnxns=0"], SMALL_HEAP);
+  const unfinished = Buffer.from(post(HTTP_BODY_BYTES_MAX).padEnd(HTTP_BODY_BYTES_MAX));
+  for (let count = 0; count < 150; count++) rawSocket(server.port).write(unfinished);
+  await expect
+    .poll(() => server.log().find(({ refusal }) => refusal === "httpLimit")?.cause)
+    .toMatch(/are held/);
+  expect(await outcome(server.call("/v1/registry/unregister-all", { body: { host: "192.0.2.1:80" } }))).toBe(
+    "200",
+  );
 });
 
 test("the console gets a large znode in part, and its children in pages", async () => {

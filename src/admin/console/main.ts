@@ -5,6 +5,7 @@ import { clusterPage } from "./cluster-page.js";
 import { byId, type Child, html, show } from "./dom.js";
 import { otherConsoles } from "./faults.js";
 import { badge, card, note, type Page, type Tone } from "./parts.js";
+import { registryPage } from "./registry-page.js";
 import { sessionsPage } from "./sessions-page.js";
 import { offerSignIn } from "./sign-in.js";
 import { znodesPage } from "./znodes-page.js";
@@ -15,6 +16,7 @@ const PAGES = new Map<string, Page>([
   ["cluster", clusterPage],
   ["znodes", znodesPage],
   ["sessions", sessionsPage],
+  ["registry", registryPage],
 ]);
 
 /** The last that was heard, which stays on show while the node is silent. */

@@ -45,6 +45,11 @@ export function table(headings: readonly string[], rows: readonly Child[][], whe
   );
 }
 
+export function fieldList(fields: readonly (readonly [name: string, value: Child])[]): Element {
+  const cells = fields.flatMap(([name, value]) => [html("dt", {}, name), html("dd", {}, value)]);
+  return html("dl", { class: "fields" }, ...cells);
+}
+
 /** A text box that goes to another address on Enter. */
 export function finder(label: string, addressFor: (text: string) => string): Element {
   const onsubmit = (event: SubmitEvent): void => {

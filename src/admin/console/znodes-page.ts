@@ -1,7 +1,7 @@
 import type { ZnodeView } from "../views.js";
 import { get, orRefusal, Refusal } from "./api.js";
 import { type Child, html } from "./dom.js";
-import { addressOf, card, code, count, finder, note, type PageContext, table } from "./parts.js";
+import { addressOf, card, code, count, fieldList, finder, note, type PageContext, table } from "./parts.js";
 
 /** In the order of their bits. */
 const PERMISSIONS = ["Read", "Write", "Create", "Delete", "Admin"];
@@ -42,10 +42,9 @@ function dataOf({ content }: ZnodeView): Child[] {
 }
 
 function details(view: ZnodeView): Element {
-  const stat = Object.entries(view.stat).flatMap(([name, value]) => [
-    html("dt", {}, name),
-    html("dd", {}, name.endsWith("time") ? new Date(value).toISOString() : value),
-  ]);
+  const stat = Object.entries(view.stat).map(
+    ([name, value]) => [name, name.endsWith("time") ? new Date(value).toISOString() : value] as const,
+  );
   const acl = view.acl.map(({ scheme, id, permissions }) => [
     scheme,
     code(id),
@@ -55,7 +54,7 @@ function details(view: ZnodeView): Element {
     "div",
     { class: "stack" },
     card(`Data · ${count(Number(view.stat.dataLength), "byte")}`, ...dataOf(view)),
-    card("Stat", html("dl", { class: "fields" }, ...stat)),
+    card("Stat", fieldList(stat)),
     card("ACL", table(["Scheme", "Id", ...PERMISSIONS], acl)),
   );
 }

@@ -1,0 +1,61 @@
+import type { Result, Write } from "../../generated/client.js";
+import { toHex } from "../../protocol/registry/sign.js";
+import { grantedTimeoutMs, PASSWORD_BYTES } from "../../server/handshake.js";
+import type { Services } from "../../server/services.js";
+import { sameSecret } from "../../state/secret.js";
+import type { Session } from "../../state/sessions.js";
+import { type Caller, expectKind } from "../caller.js";
+import { HttpError } from "../replies.js";
+
+const ID_DIGITS = 16;
+
+export const LEASE_PATTERN = /^[0-9a-f]{48}$/;
+
+/**
+ * A session with no connection, which each write renews. Its token is its id and password, so any
+ * node can serve it. It is never attached, so requests on one lease do not fence each other.
+ */
+export class Lease {
+  private constructor(
+    private readonly caller: Caller,
+    readonly session: Session,
+  ) {}
+
+  static async open(services: Services, caller: Caller, ttlMs: number): Promise<Lease> {
+    const sessionId = services.clients.newSessionId();
+    const password = services.host.randomBytes(PASSWORD_BYTES);
+    const timeoutMs = grantedTimeoutMs(services.config, ttlMs);
+    const result = await caller.submit({ kind: "openSession", sessionId, password, timeoutMs });
+    // The id is taken only if the clock was set back across a restart.
+    if (result.kind === "failure" && result.code === "nodeExists") return Lease.open(services, caller, ttlMs);
+    expectKind(result, "done");
+    return Lease.find(services, caller, tokenOf(sessionId, password));
+  }
+
+  static async find({ replica }: Services, caller: Caller, token: string): Promise<Lease> {
+    const id = BigInt.asIntN(64, BigInt(`0x${token.slice(0, ID_DIGITS)}`));
+    // Another node may have opened it a moment ago.
+    if (replica.state.sessions.get(id) === undefined) await caller.catchUp();
+    const session = replica.state.sessions.get(id);
+    if (session !== undefined && sameSecret(tokenOf(id, session.password), token))
+      return new Lease(caller, session);
+    throw new HttpError("sessionExpired", "the lease has ended. Register again, without it");
+  }
+
+  get token(): string {
+    return tokenOf(this.session.id, this.session.password);
+  }
+
+  write(write: Write): Promise<Result> {
+    return this.caller.write(write, this.session);
+  }
+
+  /** For a lease that owns nothing. If this fails, the lease expires by itself. */
+  async discard(): Promise<void> {
+    await this.write({ kind: "closeSession" }).catch(() => {});
+  }
+}
+
+function tokenOf(id: bigint, password: Uint8Array): string {
+  return toHex(id) + Buffer.from(password).toString("hex");
+}

@@ -1,0 +1,60 @@
+/** The registry for the console, read from its znodes as any client could. */
+import type { Stat } from "../../generated/client.js";
+import { CONSOLE_ROWS_MAX } from "../../limits.js";
+import {
+  type GroupKey,
+  type GroupRecord,
+  groupPath,
+  SERVICES_PATH,
+  type SubscriberRecord,
+  subscribersPath,
+} from "../../protocol/registry/layout.js";
+import { escapeSegment } from "../../protocol/segment.js";
+import { type Caller, expectKind } from "../caller.js";
+import { firstOf } from "../state-views.js";
+import type { GroupsView, GroupView } from "../views.js";
+
+function recordAt<Value>(caller: Caller, path: string): { record: Value; stat: Stat } {
+  const { data, stat } = expectKind(caller.read({ kind: "getData", path, watch: false }), "nodeData");
+  return { record: JSON.parse(Buffer.from(data ?? []).toString()), stat };
+}
+
+/** None where the parent is missing, or the caller may not read it. */
+function* childrenOf(caller: Caller, parent: string, part = ""): Generator<string> {
+  for (let [after, more] = ["", true]; more; ) {
+    const page = caller.read({ kind: "listChildren", path: parent, after, limit: CONSOLE_ROWS_MAX });
+    if (page.kind !== "children") return;
+    for (const name of page.names) if (name.toLowerCase().includes(part)) yield `${parent}/${name}`;
+    [after, more] = [page.names.at(-1) ?? "", page.more];
+  }
+}
+
+function* groupsOf(caller: Caller, filter: string): Generator<GroupRecord> {
+  for (const service of childrenOf(caller, SERVICES_PATH, filter && escapeSegment(filter).toLowerCase())) {
+    for (const path of childrenOf(caller, service)) yield recordAt<GroupRecord>(caller, path).record;
+  }
+}
+
+/** The groups of the services whose names hold the filter. */
+export function groupsView(caller: Caller, filter: string): GroupsView {
+  const groups = firstOf(groupsOf(caller, filter), CONSOLE_ROWS_MAX + 1);
+  return { groups: groups.slice(0, CONSOLE_ROWS_MAX), more: groups.length > CONSOLE_ROWS_MAX };
+}
+
+export function groupView(caller: Caller, key: GroupKey): GroupView {
+  const { nodes } = expectKind(
+    caller.read({ kind: "getNodes", ...key, sinceSign: "", after: "" }),
+    "groupPage",
+  );
+  const listed = caller.read({ kind: "exists", path: subscribersPath(key), watch: false });
+  const subscribers = firstOf(childrenOf(caller, subscribersPath(key)), CONSOLE_ROWS_MAX).map((path) => {
+    const { record, stat } = recordAt<SubscriberRecord>(caller, path);
+    return { ...record, sinceMs: stat.ctime };
+  });
+  return {
+    ...recordAt<GroupRecord>(caller, groupPath(key)).record,
+    nodes: nodes.slice(0, CONSOLE_ROWS_MAX),
+    subscriberCount: listed.kind === "nodeStat" ? listed.stat.numChildren : 0,
+    subscribers,
+  };
+}
