@@ -155,6 +155,16 @@ export const REGISTRY_PAGE_NODES = 1000;
 export const REGISTRY_PAGE_BYTES = 256 * KIB;
 /** Times that a client reads a full list which changes too fast to be made exact. Then limitReached. */
 export const REGISTRY_FULL_READS_MAX = 8;
+/** A provider that registers or withdraws more of its own accord uses several transactions. */
+export const PROVIDER_BATCH_BYTES = 512 * KIB;
+/** Former sessions that a provider still knows as its own. A node of an older one is left to expire. */
+export const PROVIDER_SESSIONS_KEPT = 16;
+/** A consumer reads a group at most once in this time. Changes meanwhile come as one. */
+export const CONSUMER_COALESCE_MS = 50;
+/** Groups that a consumer follows for lookups alone. The one that was used longest ago is dropped. */
+export const CONSUMER_LOOKUPS_MAX = 4096;
+/** A larger snapshot is neither written nor read, with a warning. */
+export const CONSUMER_SNAPSHOT_BYTES_MAX = 64 * MIB;
 
 // ---- ZooKeeper's protocol ----
 

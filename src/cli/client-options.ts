@@ -49,17 +49,20 @@ export function addClientOptions(command: Command): Command {
 /** For a command that stays until it is interrupted: it waits out an outage of any length. */
 export const STAYING: ConnectOptions = { reconnectTimeoutMs: undefined };
 
-/** The caller closes the client. Prefer `withClient`. */
-export async function openClient(options: ClientOptions, overrides: ConnectOptions = {}): Promise<Client> {
-  const { connect } = await import("../client/connect.js");
-  return connect(options.server, {
+export async function connectOptionsOf(options: ClientOptions): Promise<ConnectOptions> {
+  return {
     auth: options.auth,
     tls: await readTlsFlags(options),
     sasl: options.sasl === undefined ? undefined : credentialsOf(options.sasl),
     connectTimeoutMs: options.connectTimeout,
-    reconnectTimeoutMs: options.connectTimeout,
-    ...overrides,
-  });
+  };
+}
+
+/** The caller closes the client. Prefer `withClient`. */
+export async function openClient(options: ClientOptions, overrides: ConnectOptions = {}): Promise<Client> {
+  const { connect } = await import("../client/connect.js");
+  const common = await connectOptionsOf(options);
+  return connect(options.server, { ...common, reconnectTimeoutMs: options.connectTimeout, ...overrides });
 }
 
 /** The error does not quote the text, which may be a password. */

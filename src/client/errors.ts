@@ -10,6 +10,8 @@ export type ErrorCode =
   | "invalidData"
   /** A lease, a lock or a leadership may have passed to another. */
   | "lost"
+  /** A subscription has no node to call. */
+  | "noProvider"
   /** Too many calls are waiting for an answer. */
   | "queueFull"
   /** A wait took longer than it was allowed. */

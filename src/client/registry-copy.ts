@@ -15,7 +15,13 @@ export class GroupCopy {
   private checksum = 0n;
 
   get verified(): boolean {
-    return isSign(this.sign) && checksumOf(this.sign) === (this.checksum ^ strategyTerm(this.strategy));
+    return this.leadsToSign({
+      sign: this.sign,
+      strategy: this.strategy,
+      full: false,
+      nodes: [],
+      removed: [],
+    });
   }
 
   /** In no set order. */
@@ -23,20 +29,39 @@ export class GroupCopy {
     return [...this.byHost.values()];
   }
 
-  apply({ sign, strategy, full, nodes, removed }: GroupChanges): void {
-    if (full) {
-      this.byHost.clear();
-      this.checksum = 0n;
-    }
-    for (const host of removed) {
+  get size(): number {
+    return this.byHost.size;
+  }
+
+  has(host: string): boolean {
+    return this.byHost.has(host);
+  }
+
+  /** Whether applying this delta would give what its sign says. */
+  leadsToSign({ sign, strategy, nodes, removed }: GroupChanges): boolean {
+    let checksum = this.checksum ^ strategyTerm(strategy);
+    for (const host of removed) checksum ^= nodeTerm(this.byHost.get(host));
+    for (const node of nodes) checksum ^= nodeTerm(this.byHost.get(node.host)) ^ nodeTerm(node);
+    return isSign(sign) && checksumOf(sign) === checksum;
+  }
+
+  /** Returns the hosts that have gone. */
+  apply({ sign, strategy, full, nodes, removed }: GroupChanges): string[] {
+    const given = new Set(nodes.map(({ host }) => host));
+    const gone = [...(full ? this.byHost.keys() : removed)].filter(
+      (host) => this.has(host) && !given.has(host),
+    );
+    for (const host of gone) {
       this.checksum ^= nodeTerm(this.byHost.get(host));
       this.byHost.delete(host);
     }
     for (const node of nodes) {
       this.checksum ^= nodeTerm(this.byHost.get(node.host)) ^ nodeTerm(node);
-      this.byHost.set(node.host, node);
+      // Users are handed these objects, and a change to one would spoil the checksum.
+      this.byHost.set(node.host, Object.freeze(node));
     }
     this.sign = sign;
     this.strategy = strategy;
+    return gone;
   }
 }

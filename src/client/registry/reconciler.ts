@@ -1,0 +1,253 @@
+import type { NodeKey, NodeRegistration } from "../../generated/registry.js";
+import { PROVIDER_BATCH_BYTES, REGISTRY_BATCH_NODES_MAX } from "../../limits.js";
+import { hasCode, type ZabkeeperError } from "../errors.js";
+import { Listeners } from "../listeners.js";
+import { Chore } from "./chore.js";
+import type { Answer } from "./gather.js";
+import type { Layout } from "./layout.js";
+import type { Link } from "./link.js";
+import type { RegistrationState, RegistrationStatus } from "./types.js";
+
+const RETRY_MS = 2000;
+
+interface Entry {
+  readonly id: string;
+  readonly node: NodeRegistration;
+  /** `leaving` is to be unregistered, and then forgotten. */
+  state: RegistrationState | "leaving";
+  error: ZabkeeperError | null;
+  /** Shared by the nodes of one call of `register` until they are accepted, all or none. */
+  unit: object | null;
+  warned?: boolean;
+}
+
+/** What has become of one call, in this registry. */
+export interface Progress {
+  answer(): Answer;
+}
+
+export function idOf({ service, group, host }: NodeKey): string {
+  return `${service}\n${group}\n${host}`;
+}
+
+function describe({ service, group, host }: NodeKey): string {
+  return `${host} in ${group} of ${service}`;
+}
+
+/** A unit is one batch. The other entries fill as few as they can. */
+function batchesOf(entries: readonly Entry[]): Entry[][] {
+  const batches = new Map<object, Entry[]>();
+  let shared = { bytes: 0, count: 0 };
+  for (const entry of entries) {
+    if (entry.unit === null) {
+      if (shared.bytes >= PROVIDER_BATCH_BYTES || shared.count >= REGISTRY_BATCH_NODES_MAX)
+        shared = { bytes: 0, count: 0 };
+      shared.bytes += Buffer.byteLength(entry.id + entry.node.extInfo);
+      shared.count++;
+    }
+    const batch = batches.get(entry.unit ?? shared) ?? [];
+    batches.set(entry.unit ?? shared, batch);
+    batch.push(entry);
+  }
+  return [...batches.values()];
+}
+
+/**
+ * Brings one registry to what the provider wants. It is the only writer and works from the present
+ * wishes, never from a queue of old calls, so nothing that was changed or withdrawn can come back.
+ */
+export class Reconciler {
+  readonly changes = new Listeners<void>();
+  private readonly entries = new Map<string, Entry>();
+  /** Those that need a write, or a look at their owner. */
+  private readonly due = new Set<string>();
+  private readonly later = new Set<string>();
+  private readonly watchers = new Map<string, () => void>();
+  private readonly chore = new Chore(() => this.reconcile());
+  private readonly retries: NodeJS.Timeout;
+  private layout: Layout | null = null;
+
+  constructor(readonly link: Link) {
+    link.changes.add(() => this.onLinkChanged());
+    this.retries = setInterval(() => {
+      for (const id of this.later) this.schedule(id);
+      this.later.clear();
+    }, RETRY_MS).unref();
+  }
+
+  get status(): RegistrationStatus[] {
+    return [...this.entries.values()].flatMap(({ node: { service, group, host }, state, error }) =>
+      state === "leaving" ? [] : { registry: this.link.name, service, group, host, state, error },
+    );
+  }
+
+  /** `revert` goes back to the wishes from before. */
+  register(nodes: readonly NodeRegistration[]): Progress & { revert(): void } {
+    const unit = {};
+    const { layout } = this;
+    const formers = nodes.map((node) => this.entries.get(idOf(node)));
+    const entries = nodes.map((node) =>
+      this.put({ id: idOf(node), node, state: "pending", error: null, unit }),
+    );
+    const revert = (): void => {
+      for (const [index, entry] of entries.entries()) {
+        if (!this.isCurrent(entry)) continue;
+        const former = formers[index];
+        if (former === undefined) this.entries.delete(entry.id);
+        else this.put(layout === this.layout ? former : this.carryOver(former));
+      }
+    };
+    return { answer: () => this.answerOf(entries, "pending"), revert };
+  }
+
+  /** Nodes that this provider never registered are none of its business. */
+  unregister(keys: readonly NodeKey[]): Progress {
+    const known = keys.flatMap((key) => this.entries.get(idOf(key)) ?? []);
+    const entries = known.map(({ id, node }) =>
+      this.put({ id, node, state: "leaving", error: null, unit: null }),
+    );
+    if (this.link.sessionIds.length === 0) for (const { id } of entries) this.entries.delete(id);
+    return { answer: () => this.answerOf(entries, "leaving") };
+  }
+
+  unregisterAll(): Progress {
+    return this.unregister([...this.entries.values()].map(({ node }) => node));
+  }
+
+  async close(): Promise<void> {
+    clearInterval(this.retries);
+    await this.link.close();
+  }
+
+  private answerOf(entries: readonly Entry[], unsettled: Entry["state"]): Answer {
+    const waiting = entries.some((entry) => entry.state === unsettled && this.isCurrent(entry));
+    if (waiting) return this.link.refusal ?? "waiting";
+    return entries.find(({ error }) => error !== null)?.error ?? "succeeded";
+  }
+
+  private isCurrent(entry: Entry): boolean {
+    return this.entries.get(entry.id) === entry;
+  }
+
+  private put(entry: Entry): Entry {
+    this.entries.set(entry.id, entry);
+    this.schedule(entry.id);
+    return entry;
+  }
+
+  private schedule(id: string): void {
+    this.due.add(id);
+    this.chore.request();
+  }
+
+  /** What an earlier session registered, this one must register again. */
+  private carryOver(entry: Entry): Entry {
+    if (entry.state === "registered") entry.state = "pending";
+    return entry;
+  }
+
+  private onLinkChanged(): void {
+    if (this.link.connected && this.link.layout !== this.layout) {
+      this.layout = this.link.layout;
+      this.watchers.clear();
+      for (const entry of this.entries.values()) this.put(this.carryOver(entry));
+    }
+    this.changes.emit();
+  }
+
+  private async reconcile(): Promise<void> {
+    const { layout } = this;
+    if (layout === null || layout.client.signal.aborted) return;
+    const due = [...this.due].flatMap((id) => this.entries.get(id) ?? []);
+    this.due.clear();
+    const inState = (...states: Entry["state"][]): Entry[] =>
+      due.filter(({ state }) => states.includes(state));
+    await Promise.all([
+      ...batchesOf(inState("leaving")).map((batch) => this.withdraw(layout, batch)),
+      ...batchesOf(inState("pending", "refused")).map((batch) => this.submit(layout, batch)),
+      ...inState("registered", "displaced").map((entry) => this.checkOwner(layout, entry)),
+    ]);
+    this.changes.emit();
+  }
+
+  /** Entries that are neither accepted nor refused are tried again. */
+  private async write(
+    layout: Layout,
+    batch: readonly Entry[],
+    send: (nodes: NodeRegistration[]) => Promise<void>,
+  ): Promise<{ accepted: readonly Entry[]; refused: readonly Entry[]; error: ZabkeeperError | null }> {
+    try {
+      await send(batch.map(({ node }) => node));
+      return { accepted: batch, refused: [], error: null };
+    } catch (caught) {
+      const error = caught as ZabkeeperError;
+      if (layout.client.signal.aborted || error.outcome === "unknown" || error.code === "superseded") {
+        for (const { id } of batch) this.later.add(id);
+        return { accepted: [], refused: [], error };
+      }
+      const culprit = batch[error.operationIndex ?? -1];
+      if (culprit?.unit !== null) return { accepted: [], refused: batch, error };
+      for (const entry of batch) if (entry !== culprit) this.schedule(entry.id);
+      return { accepted: [], refused: [culprit], error };
+    }
+  }
+
+  private async submit(layout: Layout, batch: readonly Entry[]): Promise<void> {
+    const { accepted, refused, error } = await this.write(layout, batch, (nodes) => layout.register(nodes));
+    for (const entry of accepted) {
+      Object.assign(entry, { state: "registered", error: null, unit: null });
+      // The next session may have begun meanwhile.
+      if (layout !== this.layout) this.carryOver(entry);
+      this.schedule(entry.id);
+    }
+    const [first] = refused;
+    if (first === undefined) return;
+    // A call of `register` that throws takes its nodes back, so this is for refusals that last.
+    if (first.unit === null || (first.state === "refused" && !first.warned)) {
+      this.link.warn(`${describe(first.node)} is refused, and will be tried again: ${error?.message}`);
+      first.warned = true;
+    }
+    for (const entry of refused) {
+      Object.assign(entry, { state: "refused", error, unit: entry.unit ?? {} });
+      this.later.add(entry.id);
+    }
+  }
+
+  private async withdraw(layout: Layout, batch: readonly Entry[]): Promise<void> {
+    const send = (nodes: NodeRegistration[]): Promise<void> => layout.unregister(nodes, this.link.sessionIds);
+    const { accepted, refused, error } = await this.write(layout, batch, send);
+    if (!hasCode(error, "noService", "noGroup")) for (const entry of refused) entry.error = error;
+    for (const entry of [...accepted, ...refused]) if (this.isCurrent(entry)) this.entries.delete(entry.id);
+  }
+
+  private async checkOwner(layout: Layout, entry: Entry): Promise<void> {
+    const { id, node } = entry;
+    // A provider that may not read cannot look, and its nodes stand as they were registered.
+    const owner = await layout.owner(node, this.watcherOf(id)).catch(() => undefined);
+    if (owner === undefined || layout !== this.layout || !this.isCurrent(entry)) return;
+    if (owner === layout.client.sessionId) {
+      entry.state = "registered";
+    } else if (typeof owner === "bigint" && !this.link.sessionIds.includes(owner)) {
+      if (entry.state !== "displaced") this.link.warn(`another session has taken over ${describe(node)}`);
+      entry.state = "displaced";
+    } else if (owner === "absent" && entry.state === "registered") {
+      this.link.warn(`another client has unregistered ${describe(node)}`);
+      entry.state = "removed";
+    } else {
+      entry.state = "pending";
+      this.schedule(id);
+    }
+  }
+
+  /** One for each node, so that a node that is updated again and again gathers no watchers. */
+  private watcherOf(id: string): () => void {
+    const known = this.watchers.get(id);
+    if (known) return known;
+    const watcher = (): void => {
+      this.watchers.delete(id);
+      this.schedule(id);
+    };
+    this.watchers.set(id, watcher);
+    return watcher;
+  }
+}
