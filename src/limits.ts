@@ -115,6 +115,8 @@ export const HTTP_CONNECTIONS_MAX = 8192;
 export const HTTP_HEADER_BYTES_MAX = 16 * KIB;
 /** A longer body gets 413. */
 export const HTTP_BODY_BYTES_MAX = MIB;
+/** Requests with longer bodies are parsed and served one at a time. The rest wait. */
+export const HTTP_SMALL_BODY_BYTES = 8 * KIB;
 /** A request that has not all arrived by then gets 408. */
 export const HTTP_ARRIVAL_MS = 10_000;
 /** Pipelined requests of one connection, which are served one at a time. A further one closes it. */
@@ -131,8 +133,9 @@ export const HTTP_LIST_BYTES = 2 * MIB;
 export const HTTP_POLL_MS_MAX = 60_000;
 /** Rows of one list in the console. It says that there are more. */
 export const CONSOLE_ROWS_MAX = 500;
-/** Ephemeral nodes that the console lists for one session. The rest are only counted. */
+/** Ephemeral nodes that the console lists for one session, and their paths' length. The rest are only counted. */
 export const CONSOLE_EPHEMERALS_MAX = 5;
+export const CONSOLE_PATH_LENGTH_MAX = KIB;
 /** Data of one znode that the console shows. It says that the rest is cut. */
 export const CONSOLE_DATA_BYTES_MAX = 64 * KIB;
 

@@ -1,10 +1,11 @@
 /** The cluster as this node sees it. A launcher fills in what lies behind a broken link. */
+import { leaderOf } from "../cluster/states.js";
 import type { NodeState } from "../cluster/types.js";
 import type { NodeStatus } from "../server/report.js";
 import { VERSION } from "../version.js";
 import type { Notice } from "../zab/types.js";
-import { formatZxid } from "../zab/zxid.js";
-import { lagOf } from "./lag.js";
+import { formatZxid, type Zxid } from "../zab/zxid.js";
+import { lagOf, leaderZxidOf } from "./lag.js";
 import type { Site } from "./listen.js";
 import type { ClusterView, EventView, LinkView, MemberView } from "./views.js";
 
@@ -12,17 +13,20 @@ export async function clusterView({ node, launcher }: Site): Promise<ClusterView
   const [launched, states = []] = await Promise.all([launcher?.nodes(), launcher?.status()]);
   const status = node.report.status();
   const voter = node.config.members.find(({ id }) => id === status.id)?.role !== "observer";
-  const members = [{ ...status, voter }, ...status.peers]
-    .sort((a, b) => a.id - b.id)
-    .map(({ id, voter, role, zxid }): MemberView => {
-      const seen = states.find((state) => state.id === id) ?? {
-        role: role ?? "unknown",
-        zxid: zxid === null ? null : formatZxid(zxid),
-        lag: lagOf(status, zxid),
-      };
-      const httpPort = launched?.find((each) => each.id === id)?.adminPort ?? null;
-      return { id, voter, role: seen.role, zxid: seen.zxid, lag: seen.lag, httpPort };
-    });
+  const reported = [{ ...status, voter }, ...status.peers].sort((a, b) => a.id - b.id);
+  const voters = reported.filter(({ voter }) => voter).map(({ id }) => id);
+  const leaderZxid = zxidOf(leaderOf(states, voters)) ?? leaderZxidOf(status);
+  const members = reported.map(({ id, ...report }): MemberView => {
+    const state = states.find((each) => each.id === id);
+    const zxid = state ? zxidOf(state) : report.zxid;
+    return {
+      id,
+      role: state?.role ?? report.role ?? "unknown",
+      zxid: zxid === null ? null : formatZxid(zxid),
+      lag: lagOf(zxid, leaderZxid),
+      httpPort: launched?.find((each) => each.id === id)?.adminPort ?? null,
+    };
+  });
   const pairs = members.flatMap((a, index) => members.slice(index + 1).map((b) => [a.id, b.id] as const));
   const { znodes, sessions, watches } = node.report.state();
   return {
@@ -37,6 +41,10 @@ export async function clusterView({ node, launcher }: Site): Promise<ClusterView
     events: node.telemetry.notices.map(({ atMs, notice }) => ({ atMs, ...describe(notice) })).reverse(),
     launcher: launcher && { partitioned: states.some(({ cutOffFrom }) => cutOffFrom.length > 0) },
   };
+}
+
+function zxidOf(state: NodeState | undefined): Zxid | null {
+  return state?.zxid ? BigInt(state.zxid) : null;
 }
 
 /** Null if neither end can be heard from. */

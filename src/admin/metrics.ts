@@ -4,7 +4,7 @@ import type { NodeRole } from "../server/report.js";
 import { REFUSALS, type Refusal } from "../server/telemetry.js";
 import { VERSION } from "../version.js";
 import { counterOf } from "../zab/zxid.js";
-import { lagOf } from "./lag.js";
+import { lagOf, leaderZxidOf } from "./lag.js";
 import type { Latencies } from "./latencies.js";
 import type { Site } from "./listen.js";
 import type { Reply } from "./replies.js";
@@ -61,10 +61,11 @@ function familiesOf({ node, commits, fsyncs }: Site): Family[] {
     report.traffic(),
     report.storage(),
   ];
+  const leaderZxid = leaderZxidOf(status);
   const info = [{ labels: { id: status.id, version: VERSION }, value: 1 }];
   const roles = ROLES.map((role) => ({ labels: { role }, value: Number(role === status.role) }));
   const links = status.peers.map(({ id, linked }) => ({ labels: { peer: id }, value: Number(linked) }));
-  const lags = status.peers.map(({ id, zxid }) => ({ labels: { peer: id }, value: lagOf(status, zxid) }));
+  const lags = status.peers.map(({ id, zxid }) => ({ labels: { peer: id }, value: lagOf(zxid, leaderZxid) }));
   const refusals = (Object.keys(REFUSALS) as Refusal[]).map((reason) => ({
     labels: { reason },
     value: telemetry.refusals.get(reason) ?? 0,
@@ -75,7 +76,7 @@ function familiesOf({ node, commits, fsyncs }: Site): Family[] {
     gauge("ready", "1 while this node serves with a quorum.", Number(clients.mode === "serving")),
     gauge("epoch", "The last epoch that this node synced with.", status.epoch),
     gauge("zxid_counter", "The counter of the last zxid applied.", counterOf(status.zxid)),
-    gauge("lag_transactions", "How far this node is behind its leader.", lagOf(status, status.zxid)),
+    gauge("lag_transactions", "How far this node is behind its leader.", lagOf(status.zxid, leaderZxid)),
     gauge("peer_linked", "1 while the link to the peer is up.", links),
     gauge("peer_lag_transactions", "How far the peer's log is behind the leader.", lags),
     counter(

@@ -18,7 +18,7 @@ export function parseTarget(target: string): { path: string; query: Record<strin
 }
 
 /** `hold` is told of each piece that is kept. */
-export async function readJson(request: IncomingMessage, hold: (bytes: number) => void): Promise<unknown> {
+export async function readBody(request: IncomingMessage, hold: (bytes: number) => void): Promise<Buffer> {
   // No form can send this type, and a script from another site would have to ask first.
   if (!/^application\/json\s*(;|$)/i.test(request.headers["content-type"] ?? "")) {
     throw new HttpError("wrongContentType", "send the body with Content-Type: application/json");
@@ -32,13 +32,21 @@ export async function readJson(request: IncomingMessage, hold: (bytes: number) =
       hold(chunk.length);
       body.raw(chunk);
     }
-    return JSON.parse(new TextDecoder("utf-8", { fatal: true }).decode(body.take()));
+    return body.take();
   } catch (error) {
     if (error instanceof HttpError) throw error;
-    throw new HttpError("badArguments", `the body is not JSON: ${messageOf(error)}`);
+    throw new HttpError("badArguments", `the body did not all arrive: ${messageOf(error)}`);
   } finally {
     // A client may not read the refusal until it has sent the rest.
     request.resume();
+  }
+}
+
+export function parseJson(body: Buffer): unknown {
+  try {
+    return JSON.parse(new TextDecoder("utf-8", { fatal: true }).decode(body));
+  } catch (error) {
+    throw new HttpError("badArguments", `the body is not JSON: ${messageOf(error)}`);
   }
 }
 

@@ -1,9 +1,10 @@
 import * as v from "valibot";
 import { ZabkeeperError } from "../client/errors.js";
+import { HTTP_SMALL_BODY_BYTES } from "../limits.js";
 import { Caller } from "./caller.js";
 import type { Site } from "./listen.js";
-import { HttpError, json } from "./replies.js";
-import { readJson } from "./request.js";
+import { HttpError, json, type Reply } from "./replies.js";
+import { parseJson, readBody } from "./request.js";
 import type { Endpoint, Exchange } from "./router.js";
 
 export interface RouteContext extends Site {
@@ -18,21 +19,38 @@ export function route<Input>(
   schema: v.GenericSchema<unknown, Input>,
   handle: (context: RouteContext, input: Input) => unknown,
 ): Endpoint {
+  const serve = async (site: Site, exchange: Exchange, input: unknown): Promise<Reply> => {
+    const parsed = v.safeParse(schema, input, { abortEarly: true });
+    if (!parsed.success) throw new HttpError("badArguments", describe(parsed.issues[0]));
+    const context = { ...site, exchange, identify: () => Caller.identify(site, exchange) };
+    try {
+      return json(await handle(context, parsed.output));
+    } catch (error) {
+      // The client library's checks of arguments serve here too.
+      throw error instanceof ZabkeeperError ? HttpError.of(error) : error;
+    }
+  };
+  if (method === "GET") return { method, answer: serve };
   return {
     method,
-    async answer(site, exchange, query) {
-      const input = method === "GET" ? query : await readJson(exchange.request, exchange.hold);
-      const parsed = v.safeParse(schema, input, { abortEarly: true });
-      if (!parsed.success) throw new HttpError("badArguments", describe(parsed.issues[0]));
-      const context = { ...site, exchange, identify: () => Caller.identify(site, exchange) };
-      try {
-        return json(await handle(context, parsed.output));
-      } catch (error) {
-        // The client library's checks of arguments serve here too.
-        throw error instanceof ZabkeeperError ? HttpError.of(error) : error;
-      }
+    async answer(site, exchange) {
+      const body = await readBody(exchange.request, exchange.hold);
+      const run = (): Promise<Reply> => serve(site, exchange, parseJson(body));
+      return body.length > HTTP_SMALL_BODY_BYTES ? inTurn(exchange, run) : run();
     },
   };
+}
+
+let latestTurn: Promise<unknown> = Promise.resolve();
+
+/** Once parsed, a body takes many times its size of the heap until it is committed. */
+function inTurn({ request }: Exchange, run: () => Promise<Reply>): Promise<Reply> {
+  const reply = latestTurn.then(() => {
+    if (request.socket.destroyed) throw new HttpError("aborted", "the client has gone");
+    return run();
+  });
+  latestTurn = reply.catch(() => {});
+  return reply;
 }
 
 function describe(issue: v.GenericIssue): string {

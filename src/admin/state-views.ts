@@ -1,6 +1,11 @@
 /** Znodes and sessions for the console, as far as the caller may see them. */
 import { formatAddress } from "../config/addresses.js";
-import { CONSOLE_DATA_BYTES_MAX, CONSOLE_EPHEMERALS_MAX, CONSOLE_ROWS_MAX } from "../limits.js";
+import {
+  CONSOLE_DATA_BYTES_MAX,
+  CONSOLE_EPHEMERALS_MAX,
+  CONSOLE_PATH_LENGTH_MAX,
+  CONSOLE_ROWS_MAX,
+} from "../limits.js";
 import type { NodeReport } from "../server/report.js";
 import { parentOf } from "../state/path.js";
 import { dataJson, hex, statJson } from "../znode-json.js";
@@ -48,7 +53,9 @@ export function sessionsView(caller: Caller, report: NodeReport): SessionsView {
       expiresInMs,
       connection: connections.get(id) ?? null,
       ephemeralCount: ephemerals.size,
-      ephemerals: firstOf(ephemerals, CONSOLE_EPHEMERALS_MAX).filter(mayList),
+      ephemerals: firstOf(ephemerals, CONSOLE_EPHEMERALS_MAX).filter(
+        (path) => path.length <= CONSOLE_PATH_LENGTH_MAX && mayList(path),
+      ),
     }),
   );
   return { total: report.state().sessions, sessions };

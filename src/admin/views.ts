@@ -2,7 +2,6 @@
 
 export interface MemberView {
   readonly id: number;
-  readonly voter: boolean;
   /** `unknown` for a node that this one has no link to, unless a launcher knows better. */
   readonly role:
     | "leader"

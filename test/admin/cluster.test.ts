@@ -1,7 +1,7 @@
 import { readFileSync } from "node:fs";
 import { describe, expect, test } from "vitest";
 import { clusterView } from "../../src/admin/cluster-view.js";
-import { lagOf } from "../../src/admin/lag.js";
+import { lagOf, leaderZxidOf } from "../../src/admin/lag.js";
 import { Latencies } from "../../src/admin/latencies.js";
 import { makeZxid } from "../../src/zab/zxid.js";
 import { clusterForTest } from "../cluster/helpers.js";
@@ -48,8 +48,8 @@ test("a latency counts in its own bucket and all above", () => {
 test("lag is counted within the leader's epoch, and is never negative", () => {
   const status = { id: 1, leaderId: 2, peers: [{ id: 2, zxid: makeZxid(3, 10) }] };
   const zxids = [makeZxid(3, 4), makeZxid(3, 11), makeZxid(2, 900), null];
-  expect(zxids.map((zxid) => lagOf(status, zxid))).toEqual([6, 0, 10, null]);
-  expect(lagOf({ ...status, leaderId: null }, 1n)).toBe(null);
+  expect(zxids.map((zxid) => lagOf(zxid, leaderZxidOf(status)))).toEqual([6, 0, 10, null]);
+  expect(lagOf(1n, leaderZxidOf({ ...status, leaderId: null }))).toBe(null);
 });
 
 test("with no launcher, a node draws what its peers report, and admits what it cannot know", async () => {

@@ -87,6 +87,15 @@ test("unfinished bodies give way once they hold too much, and others are served"
   );
 });
 
+test("large batches that come at once all get their answers, in a small heap", async () => {
+  const server = await serverForTest([], SMALL_HEAP);
+  const nodes = Array(10_000).fill({ service: "absent", group: "g", host: "192.0.2.1:80" });
+  const replies = Array.from({ length: 40 }, () =>
+    outcome(server.call("/v1/registry/register", { body: { nodes } })),
+  );
+  expect(new Set(await Promise.all(replies))).toEqual(new Set(["404 noService"]));
+});
+
 test("the console gets a large znode in part, and its children in pages", async () => {
   const server = await serverForTest();
   const client = await server.connect();
@@ -112,10 +121,11 @@ test("clients that never read are closed before they fill a small heap, and othe
   const server = await serverForTest(["maxClientCnxns=0"], SMALL_HEAP);
   const client = await server.connect({ sessionTimeoutMs: 40_000 });
   await client.create("/wide");
-  for (let index = 0; index < 10; index++) await client.create(`/wide/${String(index).repeat(100_000)}`);
-  for (let count = 0; count < 90; count++)
+  // JSON doubles each quote, so a reply has 4 MB.
+  for (const name of "ab") await client.create(`/wide/${name.padEnd(1_000_000, '"')}`);
+  for (let count = 0; count < 40; count++)
     rawSocket(server.port).pause().write(get("/console/znode?path=/wide").repeat(HTTP_PIPELINE_MAX));
   await expect.poll(() => refusalsOf(server)).toBeGreaterThan(0);
   expect(await outcome(server.call("/readyz"))).toBe("200");
-  expect(await client.exists("/wide")).toMatchObject({ numChildren: 10 });
+  expect(await client.exists("/wide")).toMatchObject({ numChildren: 2 });
 });

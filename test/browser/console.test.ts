@@ -4,6 +4,7 @@ import { expect, onTestFinished, test } from "vitest";
 import { Acl } from "../../dist/index.js";
 import { metricsAt, serverForTest } from "../admin/support.js";
 import { clusterForTest } from "../cluster/helpers.js";
+import { range } from "../e2e/client-support.js";
 import { countOf, screenshot, sharedBrowser, textOf } from "./support.js";
 
 const open = sharedBrowser();
@@ -35,6 +36,9 @@ test("the buttons partition, kill, restart and heal, and the drawing follows", a
   await countOf(page, ".node.looking").toBe(1);
   await countOf(page, ".link.feeding").toBe(3);
   await textOf(page, ".timeline").toMatch(/Looking for a leader/);
+  await Promise.all(range(42).map((index) => client.create(`/jobs/${index}`)));
+  await textOf(page, "tbody").toMatch(/looking\t0x\w+\t[1-9]/);
+  await countOf(page, ".caption:text-is('follower · lag 0')").toBe(3);
   await screenshot(page, "console");
   await click(page, "Heal");
   await countOf(page, ".link.feeding").toBe(4);
@@ -109,6 +113,7 @@ test("znodes, sessions and the registry show stored text as text, and follow cha
   await textOf(page, "tbody").toContain(`192.0.2.7:8881\tworking\t100\t${MARKUP}`);
   await textOf(page, "tbody").toContain(`checkout ${MARKUP}\t127.0.0.1`);
   await countOf(page, "main img, main script").toBe(0);
+  expect(await page.getByLabel("Search services").inputValue()).toBe("");
   await screenshot(page, "registry");
   await page.getByLabel("Search services").fill("cart");
   await page.keyboard.press("Enter");

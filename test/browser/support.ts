@@ -28,7 +28,7 @@ export function sharedBrowser() {
   afterAll(() => browser?.close());
   return async (port, hash = "") => {
     const page = await browser.newPage({
-      viewport: { width: 1280, height: 800 },
+      viewport: { width: 1280, height: 740 },
       colorScheme: "dark",
       deviceScaleFactor: 1.5,
     });

@@ -45,10 +45,15 @@ export function show(parent: Element, children: readonly Child[]): void {
   for (const [index, fresh] of wanted.entries()) {
     const old = parent.childNodes[index];
     if (old === undefined) parent.append(fresh);
-    else if (old.nodeName !== fresh.nodeName) old.replaceWith(fresh);
+    else if (kindOf(old) !== kindOf(fresh)) old.replaceWith(fresh);
     else if (old instanceof Element) update(old as Tag, fresh as Tag);
     else if (old.nodeValue !== fresh.nodeValue) old.nodeValue = fresh.nodeValue;
   }
+}
+
+/** An id keeps what was typed into one form out of another. */
+function kindOf(node: Node): string {
+  return node instanceof Element ? `${node.nodeName}#${node.id}` : node.nodeName;
 }
 
 function update(old: Tag, fresh: Tag): void {

@@ -31,7 +31,7 @@ function place(members: readonly MemberView[]): Placed[] {
     const angle = (2 * Math.PI * index) / members.length;
     return {
       ...member,
-      x: Math.round(1.25 * radius * Math.sin(angle)),
+      x: Math.round(1.4 * radius * Math.sin(angle)),
       y: Math.round(-radius * Math.cos(angle)),
     };
   });

@@ -19,6 +19,12 @@ const PAGES = new Map<string, Page>([
   ["registry", registryPage],
 ]);
 
+const SIGN_IN_ADVICE: Readonly<Record<string, string>> = {
+  tokenRequired: "This node needs its admin.token.",
+  authRequired: "This node requires an identity that you have not given.",
+  authFailed: "The user or the password is wrong.",
+};
+
 /** The last that was heard, which stays on show while the node is silent. */
 let cluster: ClusterView | null = null;
 /** Of the user's last action. */
@@ -64,8 +70,8 @@ async function liveScreen(page: Page, query: URLSearchParams): Promise<Screen> {
 }
 
 function refused({ code, message }: Refusal): Child[] {
-  const mendable = ["tokenRequired", "authRequired", "authFailed", "noAuth"].includes(code);
-  return [card(mendable ? "Sign in to see this" : "Not shown", note(message))];
+  const advice = SIGN_IN_ADVICE[code];
+  return [advice ? card("Sign in to see this", note(advice)) : card("Not shown", note(message))];
 }
 
 function failedScreen(error: unknown): Screen {

@@ -56,7 +56,11 @@ export function finder(label: string, addressFor: (text: string) => string): Ele
     event.preventDefault();
     location.hash = addressFor(String(new FormData(event.target as HTMLFormElement).get("text")));
   };
-  return html("form", { onsubmit }, html("input", { name: "text", placeholder: label, "aria-label": label }));
+  return html(
+    "form",
+    { id: label.replaceAll(" ", "-"), onsubmit },
+    html("input", { name: "text", placeholder: label, "aria-label": label }),
+  );
 }
 
 export function count(value: number, noun: string): string {
