@@ -44,11 +44,12 @@ async function handRunServers() {
       () => "down",
     );
 
+  /** Undefined where a node outside `ids` leads, as a new one may once it has synced. */
   async function leaderOnceAllServe(ids: number[]) {
     let modes = [];
     const settled = async () => {
       modes = await Promise.all(ids.map(modeOf));
-      return modes.every((mode) => SERVING.test(mode)) && modes.includes("leader");
+      return modes.every((mode) => SERVING.test(mode));
     };
     await expect.poll(settled).toBe(true);
     return ids[modes.indexOf("leader")];
