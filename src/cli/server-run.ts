@@ -9,6 +9,7 @@ import { LOG_BACKLOG_BYTES_MAX } from "../limits.js";
 import type { RunningServer } from "../server/running-server.js";
 import { startServer } from "../server/start.js";
 import { stopRequested } from "../signals.js";
+import { steerHeapGrowth } from "./heap-growth.js";
 import { exitWhenFlushed, fail } from "./output.js";
 
 export interface RunOptions {
@@ -31,6 +32,7 @@ export async function runServer(configFile: string, options: RunOptions): Promis
     // Nothing more may be acknowledged from a state that cannot be trusted.
     exitAtOnce(error);
   });
+  steerHeapGrowth();
   const asked = once(stopRequested(["SIGINT", "SIGTERM"]), "abort");
   try {
     const server = await startServer(config, logger, options.launcher);

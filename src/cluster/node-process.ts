@@ -8,8 +8,6 @@ import { Channel, type Message } from "./channel.js";
 import type { ClusterNode } from "./types.js";
 import { within } from "./waiting.js";
 
-/** Node and V8 flags for every node. Those of the launcher's own process are not passed on. */
-const NODE_FLAGS: string[] = [];
 /** By way of the package's root, so that it is also found when this file runs from src/. */
 const ENTRY = new URL("../../dist/cli/cluster-node-main.js", import.meta.url);
 const STDERR_TAIL_CHARACTERS = 16 * KIB;
@@ -46,7 +44,8 @@ export class NodeProcess {
     const log = openLog(node.logFile);
     // In a process group of its own, so that Ctrl-C reaches the launcher alone.
     const child = fork(ENTRY, [node.configFile], {
-      execArgv: NODE_FLAGS,
+      // Flags of the launcher's own process, such as a debugger's, are not passed on.
+      execArgv: [],
       detached: true,
       stdio: ["ignore", log, "pipe", "ipc"],
     });

@@ -1,35 +1,36 @@
 import { HISTORY_BYTES_MAX, HISTORY_CHANGES_MAX } from "../limits.js";
 import { Queue } from "../queue.js";
-import type { Change } from "../state/tree.js";
 import type { Zxid } from "../zab/zxid.js";
+import { ChangePack, changeBytes, type PastChange } from "./change-pack.js";
 
-export function changeBytes({ path, stat }: Pick<Change, "path" | "stat">): number {
-  return path.length + stat.dataLength;
-}
+const PACK_CHANGES = 256;
+/** Left unpacked, because streams that keep up read only these. */
+const RECENT_CHANGES = 512;
 
 /** The latest changes to the tree, from which a stream resumes. */
 export class ChangeHistory {
   /** Every change after this zxid is held. */
   private sinceZxid: Zxid = 0n;
-  private changes = new Queue<Change>();
+  private packs = new Queue<ChangePack>();
+  private recent: PastChange[] = [];
+  private count = 0;
   private bytes = 0;
 
   restartAt(zxid: Zxid): void {
     this.sinceZxid = zxid;
-    this.changes = new Queue();
-    this.bytes = 0;
+    this.packs = new Queue();
+    this.recent = [];
+    this.count = this.bytes = 0;
   }
 
-  add(made: readonly Change[]): void {
-    const { changes } = this;
-    for (const change of made) {
-      changes.push(change);
+  add(changes: readonly PastChange[]): void {
+    for (const change of changes) {
+      this.count++;
       this.bytes += changeBytes(change);
-    }
-    while (changes.length > HISTORY_CHANGES_MAX || this.bytes > HISTORY_BYTES_MAX) {
-      const oldest = changes.shift() as Change;
-      this.bytes -= changeBytes(oldest);
-      this.sinceZxid = oldest.zxid;
+      if (this.recent.push(change) === RECENT_CHANGES + PACK_CHANGES) {
+        this.packs.push(new ChangePack(this.recent.splice(0, PACK_CHANGES)));
+      }
+      while (this.count > HISTORY_CHANGES_MAX || this.bytes > HISTORY_BYTES_MAX) this.dropOldest();
     }
   }
 
@@ -37,14 +38,29 @@ export class ChangeHistory {
     return zxid >= this.sinceZxid;
   }
 
-  *after(zxid: Zxid): Generator<Change> {
-    const { changes } = this;
-    let [low, high] = [0, changes.length];
-    while (low < high) {
-      const middle = (low + high) >>> 1;
-      if ((changes.at(middle) as Change).zxid <= zxid) low = middle + 1;
-      else high = middle;
+  *after(zxid: Zxid): Generator<PastChange> {
+    const { packs, recent } = this;
+    let firstPack = packs.length;
+    while (firstPack > 0 && (packs.at(firstPack - 1) as ChangePack).lastZxid > zxid) firstPack--;
+    for (let index = firstPack; index < packs.length; index++) {
+      for (const change of packs.at(index) as ChangePack) if (change.zxid > zxid) yield change;
     }
-    for (let index = low; index < changes.length; index++) yield changes.at(index) as Change;
+    yield* recent.slice(recent.findLastIndex((change) => change.zxid <= zxid) + 1);
+  }
+
+  private dropOldest(): void {
+    const pack = this.packs.shift();
+    if (pack === undefined) {
+      const change = this.recent.shift() as PastChange;
+      this.forget(change.zxid, 1, changeBytes(change));
+    } else {
+      this.forget(pack.lastZxid, pack.count, pack.bytes);
+    }
+  }
+
+  private forget(upToZxid: Zxid, count: number, bytes: number): void {
+    this.sinceZxid = upToZxid;
+    this.count -= count;
+    this.bytes -= bytes;
   }
 }

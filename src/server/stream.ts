@@ -3,11 +3,11 @@ import { STREAM_PAGE_BYTES } from "../limits.js";
 import { type Principal, permits, READ } from "../state/acl.js";
 import { childPath, isWithin } from "../state/path.js";
 import type { State } from "../state/state.js";
-import type { Change } from "../state/tree.js";
 import type { TreeImage } from "../state/tree-image.js";
 import { loadData } from "../state/znode.js";
 import type { Zxid } from "../zab/zxid.js";
-import { type ChangeHistory, changeBytes } from "./change-history.js";
+import type { ChangeHistory } from "./change-history.js";
+import { changeBytes, type PastChange } from "./change-pack.js";
 
 /** About what a change takes in a page besides its path and data. */
 const CHANGE_OVERHEAD_BYTES = 80;
@@ -22,7 +22,7 @@ export interface StreamHolder {
 /** To a reader, a node comes and goes with the permission to read it. */
 function asSeenBy(
   reader: Principal,
-  { type, path, zxid, data, stat, acl, formerAcl }: Change,
+  { type, path, zxid, data, stat, acl, formerAcl }: PastChange,
 ): NodeChange | null {
   const [before, after] = [permits(formerAcl ?? acl, READ, reader), permits(acl, READ, reader)];
   if (after) return { type: before ? type : "created", path, zxid, data: loadData(data), stat };

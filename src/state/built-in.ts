@@ -14,7 +14,7 @@ export function isBuiltIn(path: string): boolean {
 
 function builtIn(path: string, acl: Acl, version = 0): Znode {
   const node = new Znode(nameOf(path), acl, 0n, 0, null);
-  node.version = version;
+  node.revision = { mzxid: 0n, mtime: 0, version, aversion: 0 };
   node.store(NO_BYTES);
   return node;
 }

@@ -14,12 +14,11 @@ function lifetimeOf({ ephemeralOwner, container, ttlMs }: StoredZnode): Lifetime
 }
 
 export function toZnode(stored: StoredZnode, acl: Acl): Znode {
-  const { czxid, ctime, pzxid, childrenCreated } = stored;
+  const { czxid, ctime, mzxid, mtime, version, aversion, pzxid, childrenCreated } = stored;
   const node = new Znode(stored.name, acl, czxid, ctime, lifetimeOf(stored));
-  if (stored.mzxid !== null) node.mzxid = stored.mzxid;
-  if (stored.mtime !== null) node.mtime = stored.mtime;
-  node.version = stored.version;
-  node.aversion = stored.aversion;
+  if (mzxid !== null || mtime !== null || version !== 0 || aversion !== 0) {
+    node.revision = { mzxid: mzxid ?? czxid, mtime: mtime ?? ctime, version, aversion };
+  }
   node.store(stored.data);
   if (childrenCreated > 0 || pzxid !== null) node.noteChildren(childrenCreated, pzxid ?? czxid);
   return node;

@@ -77,9 +77,12 @@ export class Tree {
 
   setData(path: string, node: Znode, data: Uint8Array | null, { zxid, timeMs }: Stamp): Change {
     this.beginEdit(path, node);
-    node.version = nextVersion(node.version);
-    node.mzxid = zxid;
-    node.mtime = timeMs;
+    node.revision = {
+      mzxid: zxid,
+      mtime: timeMs,
+      version: nextVersion(node.version),
+      aversion: node.aversion,
+    };
     node.store(data);
     this.index.count(path, node, 1);
     return this.record("dataChanged", path, node, zxid, null);
@@ -87,8 +90,8 @@ export class Tree {
 
   setAcl(path: string, node: Znode, acl: Acl, zxid: Zxid): Change {
     this.beginEdit(path, node);
-    const formerAcl = node.acl;
-    node.aversion = nextVersion(node.aversion);
+    const { acl: formerAcl, mzxid, mtime, version, aversion } = node;
+    node.revision = { mzxid, mtime, version, aversion: nextVersion(aversion) };
     node.acl = acl;
     node.store(loadData(node.data));
     this.index.count(path, node, 1);
@@ -150,10 +153,10 @@ export class Tree {
   }
 
   private restorerOf(path: string, node: Znode): () => void {
-    const { data, acl, mzxid, mtime, version, aversion, hash } = node;
+    const { data, acl, revision, hash } = node;
     return () => {
       this.index.count(path, node, -1);
-      Object.assign(node, { data, acl, mzxid, mtime, version, aversion, hash });
+      Object.assign(node, { data, acl, revision, hash });
       this.index.count(path, node, 1);
     };
   }

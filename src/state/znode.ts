@@ -7,7 +7,7 @@ import { mix, mixBig, mixText } from "./hash.js";
 
 const STRING_DATA_BYTES_MAX = 4 * KIB;
 /** A node, its zxid, its times and its slot in the parent, as measured on a 64-bit heap. */
-const ZNODE_OVERHEAD_BYTES = 280;
+const ZNODE_OVERHEAD_BYTES = 240;
 
 /**
  * A copy, so that it pins no network buffer. Small data is a string of one character for each byte,
@@ -43,6 +43,14 @@ export interface Family {
   sortedNames: string[] | null;
 }
 
+/** What has become of a node since it was created. Most are never changed, so this is kept apart too. */
+export interface Revision {
+  readonly mzxid: Zxid;
+  readonly mtime: number;
+  readonly version: number;
+  readonly aversion: number;
+}
+
 /** A node as it was at one moment. */
 export interface FrozenZnode {
   readonly name: string;
@@ -56,10 +64,7 @@ export interface FrozenZnode {
 /** Only the Tree changes one, since it must keep its digest, its totals and its images true. */
 export class Znode {
   data: StoredData = null;
-  mzxid: Zxid;
-  mtime: number;
-  version = 0;
-  aversion = 0;
+  revision: Revision | null = null;
   family: Family | null = null;
   /** Its term of the state digest, which covers all but the family. */
   hash = 0;
@@ -70,9 +75,22 @@ export class Znode {
     readonly czxid: Zxid,
     readonly ctime: number,
     readonly lifetime: Lifetime | null,
-  ) {
-    this.mzxid = czxid;
-    this.mtime = ctime;
+  ) {}
+
+  get mzxid(): Zxid {
+    return this.revision === null ? this.czxid : this.revision.mzxid;
+  }
+
+  get mtime(): number {
+    return this.revision === null ? this.ctime : this.revision.mtime;
+  }
+
+  get version(): number {
+    return this.revision === null ? 0 : this.revision.version;
+  }
+
+  get aversion(): number {
+    return this.revision === null ? 0 : this.revision.aversion;
   }
 
   get dataLength(): number {

@@ -19,8 +19,12 @@ export class JuteReader {
     return this.frame.length - this.offset;
   }
 
+  byte(): number {
+    return this.frame[this.advance(1)] as number;
+  }
+
   bool(): boolean {
-    return this.frame[this.advance(1)] !== 0;
+    return this.byte() !== 0;
   }
 
   int32(): number {
