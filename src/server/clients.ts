@@ -28,6 +28,8 @@ export class Clients {
   waiting = new Set<Channel>();
   private holdingSinceMs = 0;
   private withOutput: Channel[] = [];
+  /** A turn is under way, so output needs no turn of its own. */
+  private flushFollows = false;
   private readonly handshaking = new Set<Channel>();
   private readonly backlogged = new Set<Channel>();
   private readonly active = new Set<Connection>();
@@ -47,6 +49,12 @@ export class Clients {
 
   readClock(): void {
     this.nowMs = this.services.host.monotonicMs();
+  }
+
+  /** `flush` must follow. */
+  beginTurn(): void {
+    this.readClock();
+    this.flushFollows = true;
   }
 
   accept(socket: ClientSocket): SocketListener {
@@ -83,7 +91,7 @@ export class Clients {
 
   noteOutput(channel: Channel): void {
     this.withOutput.push(channel);
-    this.services.wake();
+    if (!this.flushFollows) this.services.wake();
   }
 
   noteActivity(connection: Connection): void {
@@ -125,7 +133,8 @@ export class Clients {
 
   /** Once a turn: one write for each socket. */
   flush(): void {
-    if (this.mode === "holding") return;
+    this.flushFollows = false;
+    if (this.mode === "holding" || this.withOutput.length === 0) return;
     const { withOutput } = this;
     this.withOutput = [];
     for (const channel of withOutput) {

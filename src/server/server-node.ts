@@ -165,7 +165,7 @@ export class ServerNode implements Services, ReplicaListener {
 
   private readonly turn = (): void => {
     this.turnRequested = false;
-    this.clients.readClock();
+    this.clients.beginTurn();
     // Peers first, so that they work while this node applies.
     this.exchange();
     const applied = this.replica.applyCommitted();
