@@ -27,3 +27,15 @@ test.each(Object.keys(OUTPUTS))("the example %s runs, and its process ends by it
   const { stdout, stderr } = await node(`.build/examples/${name}.js`, shared.cluster.connectString);
   expect([stdout.trimEnd().split("\n"), stderr]).toEqual([OUTPUTS[name], ""]);
 });
+
+test("the registry's example loses no call while a provider and then the leader are killed", async () => {
+  const { stdout } = await node(".build/examples/registry.js");
+  expect(stdout.trimEnd().split("\n")).toEqual([
+    "ann and bob serve: 20 calls were answered by ann and bob",
+    "ann is killed: 20 calls were answered by bob",
+    "ann is listed as unreachable: 20 calls were answered by bob",
+    "the leader is killed: 20 calls were answered by bob",
+    "cal joins: 20 calls were answered by bob and cal",
+    "bob has drained: 20 calls were answered by cal",
+  ]);
+});

@@ -110,7 +110,9 @@ export function readOptions(options: RegistryOptions): { links: Link[]; timeoutM
   const registries = listOf(options?.registries ?? []);
   if (registries.length === 0) throw badArgument('give registries, such as { registries: "127.0.0.1:2181" }');
   return {
-    links: registries.map((each) => new Link(typeof each === "string" ? { servers: each } : each, warn)),
+    links: registries.map(
+      (each) => new Link(typeof each === "string" ? { servers: each } : { ...each }, warn),
+    ),
     timeoutMs: timeoutOf(options, DEFAULT_TIMEOUT_MS),
     warn,
   };
