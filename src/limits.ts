@@ -184,7 +184,7 @@ export const ZOOKEEPER_CLIENT_REPLY_BYTES_MAX = 256 * MIB;
 
 /** Backups that one node gives at once. A further one fails with limitReached. */
 export const BACKUPS_MAX = 2;
-/** A backup that is not pulled for this long is given up when another needs its place. */
+/** A backup that is not pulled for this long is given up. */
 export const BACKUP_IDLE_MS = 30_000;
 /** A file with a longer frame is refused as damaged. */
 export const BACKUP_FRAME_BYTES_MAX = 64 * MIB;

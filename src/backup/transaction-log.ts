@@ -1,6 +1,6 @@
 /** Reads a stopped node's log for people. Nothing that could be used to log in is given out. */
 import { isUtf8 } from "node:buffer";
-import { statSync } from "node:fs";
+import { existsSync, statSync } from "node:fs";
 import { dirname } from "node:path";
 import { OperatorError } from "../errors.js";
 import type { AclEntry, Result } from "../generated/client.js";
@@ -60,6 +60,11 @@ function refuseToOpen(directory: DataDirectory): void {
   if (!directory.used) {
     throw new OperatorError(
       `there is no node's data in ${directory.description}. Check the path and its permissions.`,
+    );
+  }
+  if (!existsSync(directory.databasePath)) {
+    throw new OperatorError(
+      `there is no log in ${directory.description}. If the node has a dataLogDir, name the node by --config.`,
     );
   }
   // Opening LevelDB makes files, which the node could then not use.

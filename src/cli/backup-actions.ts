@@ -116,6 +116,8 @@ export async function importTree(file: string, options: ImportOptions): Promise<
   const sourceChanged = report.changed.count > 0;
   printWritten(file, summary, options.json, { sourceChanged, ...report });
   if (!options.json) print(`The source ${sourceChanged ? "changed" : "did not change"} while it was read.`);
+  if (!options.json)
+    print("Any containers and TTL nodes became persistent, as ZooKeeper does not show which they are.");
   for (const [name, finding] of Object.entries(FINDINGS)) {
     const { count, paths } = report[name as keyof ImportReport];
     const named = paths.slice(0, PATHS_IN_A_WARNING).join(", ") + (count > PATHS_IN_A_WARNING ? ", …" : "");

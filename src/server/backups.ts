@@ -33,19 +33,14 @@ export class Backups {
 
   begin(connection: Connection, caller: Principal): Result {
     const { host, replica } = this.services;
-    const nowMs = host.monotonicMs();
     this.release(connection);
-    if (this.open.size >= BACKUPS_MAX) {
-      for (const [holder, { pulledAtMs }] of this.open)
-        if (nowMs - pulledAtMs > BACKUP_IDLE_MS) this.release(holder);
-    }
     if (this.open.size >= BACKUPS_MAX) {
       return failure("limitReached", `this server is already giving ${BACKUPS_MAX} backups`);
     }
     const refusal = this.refuse(caller);
     if (refusal !== null) return refusal;
     const writer = new SnapshotWriter(this.withoutPasswords(replica.state), host.snapshotChunkBytes);
-    this.open.set(connection, { writer, pulledAtMs: nowMs });
+    this.open.set(connection, { writer, pulledAtMs: host.monotonicMs() });
     return { kind: "backupBegun", zxid: writer.zxid, znodeCount: replica.state.tree.index.nodeCount };
   }
 
@@ -56,6 +51,13 @@ export class Backups {
     const data = backup.writer.nextChunk();
     if (data === undefined) this.release(connection);
     return { kind: "backupChunk", data: data ?? NO_BYTES };
+  }
+
+  /** An image keeps the old form of every node that changes, so an abandoned one would fill the heap. */
+  onTick(): void {
+    for (const [holder, { pulledAtMs }] of this.open) {
+      if (this.services.host.monotonicMs() - pulledAtMs > BACKUP_IDLE_MS) this.release(holder);
+    }
   }
 
   release(connection: Connection): void {

@@ -119,6 +119,7 @@ export class ServerNode implements Services, ReplicaListener {
     this.reportActivity();
     this.housekeeping?.onTick();
     this.clients.onTick();
+    this.backups.onTick();
     if (zab.nowMs - this.digestSentAtMs >= this.config.electionTimeoutMs) this.sendDigest();
     this.wake();
   }

@@ -1,5 +1,7 @@
 /** The tools that operators run: zkCli.sh and zktop. */
-import { expect, test } from "vitest";
+import { expect, onTestFinished, test } from "vitest";
+import { startSecureCluster } from "../support/secure-cluster.js";
+import { CLIENT_SUBJECT, STORE_PASSWORD, tlsFile } from "../support/tls.js";
 import { fourLetters, Wire } from "../support/zookeeper-wire.js";
 import { clusterForTest, jaasFile, PYTHON, start, succeed } from "./support.js";
 
@@ -106,6 +108,36 @@ test("zkCli logs in by SASL where that is required", async () => {
     expect(await run(["create", "/intruder"], password)).toMatchObject({ code: 1 });
   }
   expect((await run(["ls", "/"], "secret")).stdout).toContain("\n[zookeeper]\n");
+});
+
+test.each([
+  ["client-java.p12", "trust-java.p12"],
+  ["client.pem", "ca.pem"],
+])("zkCli connects over TLS with %s, whose subject is its identity", async (keyStore, trustStore) => {
+  const { server, stop } = await startSecureCluster(1, {
+    "ssl.keyStore.location": tlsFile("node.p12"),
+    "ssl.keyStore.password": STORE_PASSWORD,
+  });
+  onTestFinished(stop);
+  const password = keyStore.endsWith(".p12") ? STORE_PASSWORD : "";
+  // Debian's class path lacks these parts of Netty, which only TLS needs.
+  const jars = ["zookeeper", "netty-resolver", "netty-codec", "netty-transport-native-unix-common"].map(
+    (name) => `/usr/share/java/${name}.jar`,
+  );
+  const properties = [
+    "client.secure=true",
+    "clientCnxnSocket=org.apache.zookeeper.ClientCnxnSocketNetty",
+    `ssl.keyStore.location=${tlsFile(keyStore)}`,
+    `ssl.keyStore.password=${password}`,
+    `ssl.trustStore.location=${tlsFile(trustStore)}`,
+    `ssl.trustStore.password=${password}`,
+  ];
+  const printed = await zkCli(
+    ["-server", server],
+    ["create /mine secret auth::cdrwa", "getAcl /mine", "get /mine"],
+    `-cp ${jars.join(":")} ${properties.map((property) => `-Dzookeeper.${property}`).join(" ")}`,
+  );
+  expectLines(printed, ["Created /mine", `'x509,'${CLIENT_SUBJECT}`, "secret"]);
 });
 
 test("zkCli keeps its session across a leader kill, and reads in read-only mode", async () => {
