@@ -45,6 +45,20 @@ function fingerprint() {
   return hash.digest("hex");
 }
 
+/** Keeps only the declarations that the package's exports reach. */
+function pruneDeclarations() {
+  const { exports } = JSON.parse(readFileSync("package.json", "utf8"));
+  const reached = new Set(Object.values(exports).flatMap(({ types }) => (types ? [join(types)] : [])));
+  for (const path of reached) {
+    for (const [, name] of readFileSync(path, "utf8").matchAll(
+      /^(?!\s*\/?\*).*?["'](\.\.?\/[^"']+)\.js["']/gm,
+    )) {
+      reached.add(join(dirname(path), `${name}.d.ts`));
+    }
+  }
+  for (const path of filesUnder("dist")) if (path.endsWith(".d.ts") && !reached.has(path)) rmSync(path);
+}
+
 async function build() {
   console.error("Building…");
   const { generate } = await import("./generate/index.js");
@@ -58,6 +72,7 @@ async function build() {
   for (const asset of filesUnder("src").filter((path) => !path.endsWith(".ts"))) {
     cpSync(asset, asset.replace(/^src/, "dist"));
   }
+  pruneDeclarations();
   chmodSync("dist/cli/main.js", 0o755);
 }
 

@@ -1,0 +1,113 @@
+// Installs the package outside the checkout, from `npm pack` and from a git URL, and uses it as a user
+// would. Both start from a clone of the last commit, so commit first. It needs git and the npm registry.
+import assert from "node:assert/strict";
+import { execFileSync } from "node:child_process";
+import { cpSync, mkdirSync, mkdtempSync, readdirSync, readFileSync, rmSync, writeFileSync } from "node:fs";
+import { tmpdir } from "node:os";
+import { join } from "node:path";
+import { fileURLToPath, pathToFileURL } from "node:url";
+
+const STEP_MS_MAX = 300_000;
+const WANTED_FILE =
+  /^(package\.json|README\.md|LICENSE|dist\/[\w/-]+\.(js|d\.ts|html|css|svg)|proto\/\w+\.proto|cluster-configs\/[\w-]+\.cfg)$/;
+
+const PROGRAM = `
+import { type Client, connect, Lock, type Stat } from "zabkeeper";
+import { type Cluster, startCluster } from "zabkeeper/testing";
+
+await using cluster: Cluster = await startCluster({ nodes: 1 });
+await using client: Client = await connect(cluster.connectString);
+const stat: Stat = (await client.create("/typed", "five!")).stat;
+// @ts-expect-error: this line would pass if the types had been lost
+const zxid: string = stat.czxid;
+console.log(stat.dataLength, typeof zxid, typeof Lock);
+`;
+
+const root = fileURLToPath(new URL("..", import.meta.url));
+const { version, devDependencies } = JSON.parse(readFileSync(join(root, "package.json"), "utf8"));
+// `npm run` puts the checkout's own tools on the path, where they could stand in for missing ones.
+const path = process.env.PATH.split(":").filter((folder) => !folder.includes("node_modules"));
+const env = { ...process.env, PATH: path.join(":") };
+
+function run(cwd, command, ...args) {
+  return execFileSync(command, args, { cwd, env, encoding: "utf8", stdio: "pipe", timeout: STEP_MS_MAX });
+}
+
+function pack(work, clone) {
+  const [{ filename, files, size }] = JSON.parse(
+    run(clone, "npm", "pack", "--json", "--pack-destination", work),
+  );
+  assert.deepEqual(
+    files.map(({ path }) => path).filter((name) => !WANTED_FILE.test(name)),
+    [],
+  );
+  console.log(`ok  the package has ${files.length} files in ${Math.round(size / 1024)} KiB`);
+  return join(work, filename);
+}
+
+async function useCommand(cwd, command, firstPort) {
+  const zabkeeper = (...args) => run(cwd, command, ...args);
+  assert.equal(zabkeeper("--version").trim(), version);
+  const started = zabkeeper("cluster", "start", "--detach", "--port", String(firstPort));
+  try {
+    const { nodes } = JSON.parse(zabkeeper("cluster", "status", "--json"));
+    assert.deepEqual(nodes.map(({ role }) => role).sort(), ["follower", "follower", "leader"]);
+    zabkeeper("create", "/installed", "yes", "--server", `127.0.0.1:${nodes[0].clientPort}`);
+    const last = ["--server", `127.0.0.1:${nodes[2].clientPort}`];
+    assert.equal(zabkeeper("get", "/installed", ...last).trim(), "yes");
+    zabkeeper("backup", "installed.zkb", ...last);
+    const [consoleUrl] =
+      /http:\/\/127\.0\.0\.1:\d+/.exec(started) ?? assert.fail(`no console in: ${started}`);
+    assert.match(await (await fetch(consoleUrl)).text(), /<html/);
+  } finally {
+    zabkeeper("cluster", "stop");
+  }
+}
+
+/** The examples too must compile, with every declaration checked. */
+function useImports(project) {
+  cpSync(join(root, "examples"), project, { recursive: true });
+  writeFileSync(join(project, "program.ts"), PROGRAM);
+  run(project, "node_modules/.bin/tsc", "--outDir", "out", "--skipLibCheck", "false");
+  assert.equal(run(project, process.execPath, "out/program.js"), "5 bigint function\n");
+}
+
+function installInProject(project, source) {
+  mkdirSync(project);
+  writeFileSync(join(project, "package.json"), JSON.stringify({ private: true, type: "module" }));
+  const tools = ["typescript", "@types/node"].map((name) => `${name}@${devDependencies[name]}`);
+  run(project, "npm", "install", source, ...tools);
+  return readdirSync(join(project, "node_modules/zabkeeper"), { recursive: true }).sort();
+}
+
+async function check(work) {
+  const clone = join(work, "clone");
+  run(work, "git", "clone", "--quiet", root, clone);
+  const tarball = pack(work, clone);
+  const { reservePorts } = await import(pathToFileURL(join(clone, "dist/cluster/ports.js")));
+  const { first, release } = await reservePorts(3);
+
+  const listings = [];
+  for (const [name, source] of Object.entries({ tarball, git: `git+${pathToFileURL(clone)}` })) {
+    const project = join(work, name);
+    listings.push(installInProject(project, source));
+    await useCommand(project, "node_modules/.bin/zabkeeper", first);
+    useImports(project);
+    console.log(`ok  ${name}: cluster start serves, and the imports compile and run`);
+  }
+  assert.deepEqual(listings[1], listings[0], "the two ways install different files");
+
+  run(work, "npm", "install", "--global", "--prefix", join(work, "global"), tarball);
+  await useCommand(work, "global/bin/zabkeeper", first);
+  console.log("ok  global: cluster start serves");
+  release();
+}
+
+const work = mkdtempSync(join(tmpdir(), "zabkeeper-package-"));
+try {
+  await check(work);
+  rmSync(work, { recursive: true });
+} catch (error) {
+  console.error(`${error.stdout ?? ""}${error.stack}\nThe installations are in ${work}.`);
+  process.exit(1);
+}
