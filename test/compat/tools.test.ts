@@ -134,10 +134,10 @@ test.each([
   ];
   const printed = await zkCli(
     ["-server", server],
-    ["create /mine secret auth::cdrwa", "getAcl /mine", "get /mine"],
+    ["create /mine secret auth::cdrwa", "whoami", "get /mine"],
     `-cp ${jars.join(":")} ${properties.map((property) => `-Dzookeeper.${property}`).join(" ")}`,
   );
-  expectLines(printed, ["Created /mine", `'x509,'${CLIENT_SUBJECT}`, "secret"]);
+  expectLines(printed, ["Created /mine", `x509: ${CLIENT_SUBJECT}`, "secret"]);
 });
 
 test("zkCli keeps its session across a leader kill, and reads in read-only mode", async () => {
