@@ -1,3 +1,4 @@
+import { AsyncResource } from "node:async_hooks";
 import { setTimeout as sleep } from "node:timers/promises";
 import { codeOf, messageOf } from "../errors.js";
 import type {
@@ -71,6 +72,11 @@ export class Session {
   readonly ended: Promise<ZabkeeperError | undefined>;
   private resolveEnded: (error: ZabkeeperError | undefined) => void = () => {};
   private readonly ending = new AbortController();
+  /**
+   * A failed write ends a connection in its caller's async context. The next connection must not inherit
+   * that, or every watcher would seem to be called from within the caller's `Lock.run`, and be let in.
+   */
+  private readonly origin = new AsyncResource("ZabkeeperSession");
   private lastStreamId = 0;
   /** Every watch event up to here has come. An event does not move it, as its transaction may have more. */
   private watchedZxid = 0n;
@@ -206,7 +212,7 @@ export class Session {
       };
       const connection = new Connection(server, this.settings.dial(server), hello, patienceMs, {
         push: (message) => this.receive(message),
-        closed: (closed, cause) => this.lose(closed, cause),
+        closed: (closed, cause) => this.origin.runInAsyncScope(() => this.lose(closed, cause)),
       });
       this.candidate = connection;
       const terms = await connection.greeting;

@@ -1,3 +1,4 @@
+import { Socket } from "node:net";
 import { setImmediate as nextTurn } from "node:timers/promises";
 import { afterEach, describe, expect, test, vi } from "vitest";
 import {
@@ -75,6 +76,24 @@ describe("a lock", () => {
       });
     await Promise.all(range(20).map(task));
     expect(counts.most).toBe(1);
+  });
+
+  test("is not entered by a watcher, after its holder's write broke the connection", async () => {
+    const client = await open();
+    const lock = new Lock(client, "/r/lock");
+    await lock.run(async () => {
+      vi.spyOn(Socket.prototype, "write").mockImplementationOnce(function () {
+        return !this.destroy(new Error("write EPIPE"));
+      });
+      await client.sync();
+      vi.restoreAllMocks();
+      const intrusion = new Promise((resolve) => {
+        void client.exists("/r/flag", { watch: () => resolve(lock.tryAcquire()) });
+      });
+      await client.create("/r/flag");
+      await client.delete("/r/flag");
+      expect(await intrusion).toBe(null);
+    });
   });
 
   test("is not entered again by a task that outlives its run", async () => {

@@ -1,4 +1,4 @@
-import { abortable } from "../abort.js";
+import { abortable, onAbort } from "../abort.js";
 import type { Client } from "../client.js";
 import type { ZabkeeperError } from "../errors.js";
 import { Listeners } from "../listeners.js";
@@ -46,6 +46,8 @@ export class TreeCache implements Closeable {
   readonly #children = new Map<string, Set<string>>();
   readonly #listeners = new Listeners<readonly Change[]>();
   readonly #stream: WatchStream;
+  /** For waits that come and go, since a promise never lets go of its callbacks. */
+  readonly #ending = new AbortController();
   readonly #ended: Promise<ZabkeeperError | undefined>;
 
   private constructor(stream: WatchStream) {
@@ -100,18 +102,15 @@ export class TreeCache implements Closeable {
   /** Yields at once, and then whenever the cache has changed since. A slow reader skips states, never the last. */
   async *updates({ signal }: Abortable = {}): AsyncGenerator<this, void> {
     let changed = true;
-    let ended = false;
     let wake = (): void => {};
     const forget = this.onChange(() => {
       changed = true;
       wake();
     });
-    void this.#ended.then(() => {
-      ended = true;
-      wake();
-    });
+    const { signal: ending } = this.#ending;
+    const forgetEnding = onAbort(ending, () => wake());
     try {
-      while (changed || !ended) {
+      while (changed || !ending.aborted) {
         await abortable(
           changed
             ? Promise.resolve()
@@ -128,6 +127,7 @@ export class TreeCache implements Closeable {
       if (error) throw error;
     } finally {
       forget();
+      forgetEnding();
     }
   }
 
@@ -151,6 +151,8 @@ export class TreeCache implements Closeable {
       return undefined;
     } catch (error) {
       return error as ZabkeeperError;
+    } finally {
+      this.#ending.abort();
     }
   }
 
