@@ -1,8 +1,9 @@
 /** The directory in which a local cluster keeps its data and logs. */
-import { existsSync, mkdirSync, mkdtempSync, readFileSync, renameSync, rmSync, writeFileSync } from "node:fs";
+import { existsSync, mkdtempSync, readFileSync, renameSync, rmSync, writeFileSync } from "node:fs";
 import { tmpdir } from "node:os";
 import { join, resolve } from "node:path";
 import { codeOf, messageOf, OperatorError } from "../errors.js";
+import { makeDirectory } from "../make-directory.js";
 import type { ClusterNode } from "./types.js";
 
 /** Only its owner may enter this folder, which holds the lock and the control socket. */
@@ -31,8 +32,8 @@ export class ClusterDirectory {
     const path = resolve(dir);
     const { Level } = await import("level");
     try {
-      mkdirSync(path, { recursive: true });
-      mkdirSync(join(path, PRIVATE_FOLDER), { recursive: true, mode: 0o700 });
+      makeDirectory(path);
+      makeDirectory(join(path, PRIVATE_FOLDER), 0o700);
       const lock = new Level(join(path, PRIVATE_FOLDER, "lock"));
       await lock.open();
       return new ClusterDirectory(path, () => lock.close());

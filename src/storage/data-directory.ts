@@ -1,16 +1,8 @@
-import {
-  closeSync,
-  existsSync,
-  fsyncSync,
-  mkdirSync,
-  openSync,
-  readFileSync,
-  renameSync,
-  writeFileSync,
-} from "node:fs";
+import { closeSync, existsSync, fsyncSync, openSync, readFileSync, renameSync, writeFileSync } from "node:fs";
 import { dirname, join, resolve } from "node:path";
 import { DATA_FOLDER } from "../config/data-directory.js";
 import { OperatorError } from "../errors.js";
+import { makeDirectory } from "../make-directory.js";
 import { FORMAT_VERSION } from "./layout.js";
 import { DamageError } from "./recovery.js";
 
@@ -27,7 +19,7 @@ export function flushDirectory(path: string): void {
 
 /** Makes the folder private, and its name as durable as what will be written in it. */
 export function makeFolder(path: string): void {
-  const firstMade = mkdirSync(path, { recursive: true, mode: 0o700 });
+  const firstMade = makeDirectory(path, 0o700);
   if (firstMade === undefined) return;
   for (let made = path; made.length >= firstMade.length; made = dirname(made)) flushDirectory(dirname(made));
 }

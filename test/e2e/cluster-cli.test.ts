@@ -157,6 +157,15 @@ describe("bad input gives one line", () => {
     );
   });
 
+  test.runIf(process.platform === "linux")("a directory whose parent takes no entry", async () => {
+    const { port } = await launcher();
+    const outcome = await runCli(["cluster", "start", "--dir", "/proc/zabkeeper", "--port", `${port}`], {
+      timeout: 60_000,
+      killSignal: "SIGKILL",
+    });
+    expectRefusal(outcome, /cannot keep a cluster in .* Give --dir/);
+  });
+
   test("a file for a directory", async () => {
     const { dir, port, run } = await launcher();
     writeFileSync(dir, "");
