@@ -95,7 +95,7 @@ export async function withClient<Value>(
 export type Remedies = Readonly<Partial<Record<ErrorCode, string>>>;
 
 const REMEDIES: Remedies = {
-  unreachable: "Name the servers with --server, or start some with `zabkeeper cluster start`.",
+  unreachable: "Use --server for other servers, or `zabkeeper cluster start` for local ones.",
   noAuth: "Give an identity that the ACL names with --auth user:password.",
   authRequired: "Give an identity with --sasl or --auth.",
   authFailed: "Check the user and the password.",

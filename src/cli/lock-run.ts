@@ -28,11 +28,13 @@ export async function runLocked(path: string, words: Words, options: LockOptions
   const work = async (client: Client): Promise<number> => {
     const hold = await take(client, path, options, signal);
     if (hold === null) {
-      fail(`${path} is held by another. Try later, or see who holds it with \`zabkeeper tree --data\`.`);
+      fail(
+        `${path} is held by another. Try later, or see who holds it with \`zabkeeper tree ${path} --data\`.`,
+      );
       return EXIT_BUSY;
     }
     if (options.json) printJson({ path, token: String(hold.token) });
-    return run(words, path, hold, client.sessionTimeoutMs * GRACE_SHARE);
+    return run(words, hold, client.sessionTimeoutMs * GRACE_SHARE);
   };
   const sessionTimeoutMs = options.sessionTimeout;
   const reconnectTimeoutMs = Math.max(sessionTimeoutMs, options.connectTimeout);
@@ -63,7 +65,7 @@ async function take(
   }
 }
 
-async function run([file, ...args]: Words, path: string, hold: Hold, graceMs: number): Promise<number> {
+async function run([file, ...args]: Words, hold: Hold, graceMs: number): Promise<number> {
   const group = new ProcessGroup(file, args, { ...process.env, ZABKEEPER_LOCK_TOKEN: String(hold.token) });
   for (const name of [...ENDING_SIGNALS, ...OTHER_SIGNALS]) process.on(name, () => group.send(name));
   // Suspended, this process cannot keep the lock, so the command must not go on without it.
@@ -81,9 +83,7 @@ async function run([file, ...args]: Words, path: string, hold: Hold, graceMs: nu
     const exitCode = await group.exited;
     if (hold.held) return exitCode;
     await stopped;
-    fail(
-      `lost the lock ${path} (${messageOf(hold.signal.reason)}), so the command was stopped. Check its work.`,
-    );
+    fail(`${messageOf(hold.signal.reason)}. The command was stopped; check its work.`);
     return EXIT_LOST;
   } catch (error) {
     fail(`cannot run ${file} (${messageOf(error)}). Check its name, and that it is executable.`);

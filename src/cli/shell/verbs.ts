@@ -1,14 +1,17 @@
 /** The shell's commands: those on znodes, and the rest of zkCli's. */
 import { Argument, Command, Option } from "commander";
+import { parseServers } from "../../client/servers.js";
 import type { WatchType } from "../../client/types.js";
 import { printable } from "../../config/messages.js";
 import { OperatorError } from "../../errors.js";
 import { VERSION } from "../../version.js";
 import { wholeNumber } from "../arguments.js";
+import { commandTerm } from "../help.js";
 import { declareZnodeCommands } from "../znode-command.js";
 import { type Context, report } from "../znodes/context.js";
 import { invocationOf, perform, type VerbName } from "../znodes/perform.js";
 import { writeNote, writeOutput } from "../znodes/streams.js";
+import { deleteQuota, type Limits, listQuota, setQuota } from "./quotas.js";
 import type { ShellSession } from "./session.js";
 
 const WATCHING_VERBS = ["get", "ls", "stat"];
@@ -33,16 +36,22 @@ async function contextOf({ session, signal }: Turn): Promise<Context> {
 /** Commander keeps what it parsed, so each line gets a program of its own. */
 export function programFor(turn: Turn): Command {
   const program = new Command("")
-    .usage("<command> [options]")
-    .helpCommand("help [command]", "list the commands, or explain one")
+    .helpOption("-h, --help", "show this help")
+    .configureHelp({
+      commandUsage: (command) =>
+        command.parent ? `${command.name()} ${command.usage()}` : "<command> [options]",
+      subcommandTerm: (command) =>
+        commandTerm(command).replace(/^\S+/, [command.name(), ...command.aliases()].join("|")),
+    })
     .exitOverride()
     .configureOutput({
       outputError: (text, write) => write(`${printable(text.trim().replaceAll("\n", " "))}\n`),
     });
   addZnodeVerbs(program.commandsGroup("Znodes:"), turn);
   addWatchVerbs(program.commandsGroup("Watches:"), turn);
+  addQuotaVerbs(program.commandsGroup("Quotas:"), turn);
   addSessionVerbs(program.commandsGroup("The session:"), turn);
-  return program;
+  return program.helpCommand("help [command]", "list the commands, or explain one");
 }
 
 function addZnodeVerbs(program: Command, turn: Turn): void {
@@ -117,6 +126,41 @@ function addWatchVerbs(program: Command, { session, signal }: Turn): void {
     .action((state: string) => {
       session.printWatches = state === "on";
     });
+}
+
+/** The flags are zkCli's. */
+const QUOTA_LIMITS = {
+  "-n, --count": "a soft limit on znodes, which only warns",
+  "-b, --bytes": "a soft limit on bytes of data",
+  "-N, --count-hard-limit": "a limit on znodes that enforceQuota enforces",
+  "-B, --byte-hard-limit": "the same on bytes of data",
+};
+
+function addQuotaVerbs(program: Command, turn: Turn): void {
+  const { server, json } = turn.session.options;
+  const unrooted = async (path: string): Promise<[Context, string]> => {
+    const context = await contextOf(turn);
+    return [
+      { ...context, client: context.client.withoutChroot() },
+      parseServers(server).chroot.toServer(path),
+    ];
+  };
+  const set = program
+    .command("setquota <path>")
+    .description("limit a subtree's znodes or bytes")
+    .action(async (path: string, limits: Limits) => setQuota(...(await unrooted(path)), limits));
+  program
+    .command("listquota <path>")
+    .description("print a subtree's limits and usage")
+    .action(async (path: string) => listQuota(...(await unrooted(path)), json));
+  const lift = program
+    .command("delquota <path>")
+    .description("lift the chosen limits, or all")
+    .action(async (path: string, chosen: object) => deleteQuota(...(await unrooted(path)), chosen));
+  for (const [flags, meaning] of Object.entries(QUOTA_LIMITS)) {
+    set.option(`${flags} <limit>`, meaning, wholeNumber(0, Number.MAX_SAFE_INTEGER));
+    lift.option(flags, meaning);
+  }
 }
 
 function addSessionVerbs(program: Command, turn: Turn): void {

@@ -11,6 +11,8 @@ import { create, rm, set, setAcl } from "./writes.js";
 interface Verb {
   work(context: Context, invocation: Invocation): Promise<void>;
   readonly data?: "optional" | "required";
+  /** It ignores the slash that Tab leaves at a path's end. A write does not: `rm -r /app/$UNSET` must fail. */
+  readonly reads?: true;
   readonly remedies?: Remedies;
 }
 
@@ -32,17 +34,17 @@ const VERBS = {
       noChildrenForEphemerals: "Choose a persistent parent.",
     },
   },
-  get: { work: get },
+  get: { work: get, reads: true },
   set: { work: set, data: "required", remedies: { noNode: "Make it with `create`." } },
-  ls: { work: ls },
-  tree: { work: tree },
-  stat: { work: stat },
+  ls: { work: ls, reads: true },
+  tree: { work: tree, reads: true },
+  stat: { work: stat, reads: true },
   rm: {
     work: rm,
     remedies: { notEmpty: "Delete them too with `rm -r`.", tooLarge: "Delete its subtrees one at a time." },
   },
-  watch: { work: watch },
-  "get-acl": { work: getAcl },
+  watch: { work: watch, reads: true },
+  "get-acl": { work: getAcl, reads: true },
   "set-acl": { work: setAcl },
 } satisfies Record<string, Verb>;
 
@@ -51,9 +53,9 @@ export type VerbName = keyof typeof VERBS;
 /** Reads the data too, so that a missing file is found before anything is asked of the cluster. */
 export async function invocationOf(command: Command, inputIsFree: boolean): Promise<Invocation> {
   const options = command.opts<ZnodeOptions>();
-  const [path, operand] = command.processedArgs as [string, string?];
-  const invocation = { ...options, path, operand };
-  const { data }: Verb = VERBS[command.name() as VerbName];
+  const [typed, operand] = command.processedArgs as [string, string?];
+  const { data, reads }: Verb = VERBS[command.name() as VerbName];
+  const invocation = { ...options, path: reads ? typed.replace(/(?<=.)\/$/, "") : typed, operand };
   if (data === undefined) return invocation;
   if (options.file !== undefined && operand !== undefined) {
     throw new OperatorError("the data is given twice. Give either the argument or --file.");
@@ -71,6 +73,9 @@ export async function invocationOf(command: Command, inputIsFree: boolean): Prom
 
 export async function perform(name: VerbName, context: Context, invocation: Invocation): Promise<void> {
   const { work, remedies }: Verb = VERBS[name];
+  const { path, sequential } = invocation;
+  // Otherwise the answer would be "no such node", and -f would take that for success.
+  if (/.\/$/.test(path) && !sequential) throw new OperatorError(`${path} ends with a slash. Leave it out.`);
   try {
     await work(context, invocation);
   } catch (error) {

@@ -28,7 +28,7 @@ export async function get(context: Context, invocation: Invocation): Promise<voi
   await reportNode(context, invocation, stat, dataJson(data));
 }
 
-async function statOf({ client, signal, watch }: Context, path: string): Promise<Stat> {
+export async function statOf({ client, signal, watch }: Context, path: string): Promise<Stat> {
   const found = await client.exists(path, { signal, watch });
   if (found === null) throw refusal({ code: "noNode", detail: "" }, { path });
   return found;

@@ -1,3 +1,4 @@
+import { hasCode } from "../../client/errors.js";
 import type { Change } from "../../client/stream.js";
 import { dataJson, hex, statJson } from "../../znode-json.js";
 import { type Context, type Invocation, report } from "./context.js";
@@ -11,6 +12,19 @@ function reportChange(context: Context, invocation: Invocation, type: string, ch
   return report(context, invocation, value, [`${type} ${path}${shown}`]);
 }
 
+/** A stream leaves out what it may not read, which would look as if nothing changed. */
+async function refuseHidden(
+  { client, signal, note }: Context,
+  { path, recursive }: Invocation,
+): Promise<void> {
+  try {
+    await client.childrenPage(path, { limit: 1, signal });
+  } catch (error) {
+    if (recursive && hasCode(error, "noAuth")) note(`warning: the ACL of ${path} hides its own changes`);
+    else if (!hasCode(error, "noNode")) throw error;
+  }
+}
+
 /** Prints every change once and in order, across reconnects. Where it cannot, it says so. */
 export async function watch(context: Context, invocation: Invocation): Promise<void> {
   const { client, signal } = context;
@@ -19,6 +33,7 @@ export async function watch(context: Context, invocation: Invocation): Promise<v
   let started = false;
   let synced = false;
   try {
+    await refuseHidden(context, invocation);
     for await (const event of client.watch(path, { recursive, signal })) {
       if (event.type === "reset") {
         synced = false;
