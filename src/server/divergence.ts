@@ -7,6 +7,13 @@ import { formatZxid, type Zxid } from "../zab/zxid.js";
 /** How many of a voter's digests must differ in a row before a dispute with no majority stops a node. */
 const DISPUTE_ROUNDS = 5;
 
+interface Comparison {
+  /** How many of the voter's digests have differed in a row. */
+  readonly differences: number;
+  /** Where the first of them differed; with none, where the voter last agreed. */
+  readonly zxid: Zxid;
+}
+
 /**
  * Compares this node's state digest with the voters' at equal zxids. A node stops when a quorum
  * disagrees with it, so a leader that has diverged does not take its followers down. Where no quorum
@@ -16,8 +23,7 @@ export class DivergenceCheck {
   private readonly own = new Queue<StateDigest>();
   /** From voters that are ahead of this node. */
   private readonly awaited = new Map<number, StateDigest>();
-  /** For each voter compared: how many of its digests have differed in a row. */
-  private readonly differences = new Map<number, number>();
+  private readonly comparisons = new Map<number, Comparison>();
 
   constructor(
     private readonly ownId: number,
@@ -46,7 +52,9 @@ export class DivergenceCheck {
     for (let index = this.own.length - 1; index >= 0; index--) {
       const { zxid, digest } = this.own.at(index) as StateDigest;
       if (zxid !== theirs.zxid) continue;
-      this.differences.set(peerId, digest === theirs.digest ? 0 : (this.differences.get(peerId) ?? 0) + 1);
+      const last = this.comparisons.get(peerId);
+      const differences = digest === theirs.digest ? 0 : (last?.differences ?? 0) + 1;
+      this.comparisons.set(peerId, { differences, zxid: last && differences > 1 ? last.zxid : zxid });
       this.judge(zxid);
       return;
     }
@@ -54,14 +62,19 @@ export class DivergenceCheck {
 
   forget(peerId: number): void {
     this.awaited.delete(peerId);
-    this.differences.delete(peerId);
+    this.comparisons.delete(peerId);
   }
 
   private judge(zxid: Zxid): void {
-    const against = [...this.differences].filter(([, count]) => count > 0);
-    const agreeing = this.differences.size - against.length + (this.voters.includes(this.ownId) ? 1 : 0);
+    const against = [...this.comparisons].filter(([, { differences }]) => differences > 0);
+    // A voter that is down or behind agreed before the dispute began, which settles nothing.
+    const backers = [...this.comparisons.values()].filter(
+      (backer) => backer.differences === 0 && against.some(([, disputed]) => backer.zxid >= disputed.zxid),
+    );
+    const agreeing = backers.length + (this.voters.includes(this.ownId) ? 1 : 0);
     const isQuorum = (count: number): boolean => count > this.voters.length / 2;
-    const deadlocked = !isQuorum(agreeing) && against.some(([, count]) => count >= DISPUTE_ROUNDS);
+    const deadlocked =
+      !isQuorum(agreeing) && against.some(([, { differences }]) => differences >= DISPUTE_ROUNDS);
     if (!isQuorum(against.length) && !deadlocked) return;
     throw new OperatorError(
       `this node's state has diverged: at ${formatZxid(zxid)} its digest differs from that of node ` +
