@@ -3,6 +3,7 @@ import { NATIVE } from "./client/native.js";
 import { drawRequest } from "./client/workload.js";
 import { ZOOKEEPER } from "./client/zookeeper.js";
 import type { SimulatedCluster } from "./cluster.js";
+import { HEARTBEAT_MS } from "./world/setup.js";
 
 /** Clients that pipeline, move between nodes, and close or abandon their sessions, until `stop`. */
 export class Load {
@@ -21,7 +22,7 @@ export class Load {
   /** Makes a client act now, so that a fault has writes in flight to meet. */
   provoke(): void {
     const client = this.cluster.world.random.pick(this.cluster.clients);
-    if (client.ready && client.unanswered.length < 8) this.burst(client, 2);
+    if (client.ready && !client.dozing && client.unanswered.length < 8) this.burst(client, 2);
   }
 
   stop(): void {
@@ -30,15 +31,34 @@ export class Load {
 
   private act(client: Client, depth: number, pauseMsMax: number): void {
     if (this.stopped) return;
-    const { clock, random } = this.cluster.world;
+    const { clock, random, setup } = this.cluster.world;
     clock.after(random.skewed(0, pauseMsMax), () => this.act(client, depth, pauseMsMax));
-    if (!client.ready) return;
+    if (!client.ready || client.dozing) return;
     const draw = random.next();
     if (draw < 0.01) client.call({ kind: "closeSession" });
     else if (draw < 0.02) client.restart();
+    else if (draw < 0.15 && client.timeoutMs <= 2 * setup.electionTimeoutMs) this.doze(client);
     else if (client.unanswered.length < depth) this.burst(client, depth - client.unanswered.length);
     // With calls on their way, which the old node may yet forward.
     if (draw > 0.94) clock.after(random.skewed(0, 30), () => client.move());
+  }
+
+  /** Keeps silent until just before the tick at which its session is due, so that a write races with the expiry. */
+  private doze(client: Client): void {
+    const { clock, random, setup } = this.cluster.world;
+    const leader = this.cluster.leader?.running;
+    const leftMs = leader?.node.housekeeping?.expiresInMs(client.sessionId) ?? null;
+    client.dozing = !this.stopped && leftMs !== null && client.ready;
+    if (!client.dozing || !leader || leftMs === null) return;
+    if (leftMs > HEARTBEAT_MS / 2) {
+      clock.after(Math.max(leftMs - HEARTBEAT_MS, HEARTBEAT_MS / 10), () => this.doze(client));
+      return;
+    }
+    const aheadMs = random.between(0, (setup.networkMs + setup.diskMs) / 2);
+    clock.after(Math.max(leader.nextTickAtMs - aheadMs - clock.nowMs, 0), () => {
+      client.dozing = false;
+      if (client.ready) this.burst(client, 1);
+    });
   }
 
   private burst(client: Client, countMax: number): void {

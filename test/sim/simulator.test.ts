@@ -2,16 +2,18 @@ import { expect, test } from "vitest";
 import { simulate } from "./run.js";
 import { Tally } from "./tally.js";
 
-const QUICK_RUNS = 150;
+/** Any change to the product changes what a seed does, so the set goes on if a rare thing is yet to come. */
+const RUNS = { least: 150, most: 600 };
 
 test("a fixed set of runs breaks no rule, and reaches all that the simulator counts", async () => {
   const tally = new Tally();
-  for (let seed = 1; seed <= QUICK_RUNS; seed++) {
+  const unreached = () => [...tally.counts].filter(([, count]) => count === 0);
+  for (let seed = 1; seed <= (unreached().length > 0 ? RUNS.most : RUNS.least); seed++) {
     const outcome = await simulate(seed);
     expect(outcome.violation, `npm run sim -- --seed ${seed} --runs 1`).toBeNull();
     tally.add(outcome);
   }
-  expect([...tally.counts].filter(([, count]) => count === 0)).toEqual([]);
+  expect(unreached()).toEqual([]);
 });
 
 test("a seed replays the same run, with or without a trace", async () => {

@@ -25,7 +25,7 @@ export class Checks {
     this.expiry = new ExpiryCheck(world, this.model);
     this.calls = new CallCheck(world, this.model, this.expiry);
     new MessageCheck(world, this.ledger, this.disks);
-    new HoldingCheck(world);
+    new HoldingCheck(world, this.model);
     world.onThrow.add(({ machine }, error) => {
       if (this.states.exempt.has(machine)) return;
       throw new Violation("crash", `${machine.name} throws ${error instanceof Error ? error.stack : error}`);

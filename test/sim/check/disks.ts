@@ -1,5 +1,6 @@
 import type { Head } from "../../../src/generated/storage.js";
-import { describe, hex } from "../world/describe.js";
+import { maxZxid, type Zxid } from "../../../src/zab/zxid.js";
+import { hex } from "../world/describe.js";
 import type { Machine } from "../world/machine.js";
 import type { NodeProcess } from "../world/process.js";
 import { Hook, Violation, type World } from "../world/world.js";
@@ -16,6 +17,7 @@ export class Disks {
   readonly onEnteringEpoch = new Hook<NodeProcess, number>();
   readonly onSnapshot = new Hook<DiskImage>();
   private readonly images: DiskImage[];
+  private readonly latestSnapshots = new Map<Machine, Zxid>();
 
   constructor(
     private readonly world: World,
@@ -39,15 +41,24 @@ export class Disks {
     return this.images[machine.id - 1] as DiskImage;
   }
 
+  /** Of all that the machine has ever had, since what it sent can arrive after it is wiped. */
+  latestSnapshotZxid(machine: Machine): Zxid {
+    return this.latestSnapshots.get(machine) ?? 0n;
+  }
+
   private onDurable(image: DiskImage): void {
     const { machine, head: before } = image;
     image.onDurable();
     const { head, history } = image;
     this.world.trace?.(
       machine.name,
-      `disk holds ${describe({ ...head, clusterId: undefined, snapshot: head.snapshot.zxid }).replace(" clusterId=undefined", "")}`,
+      `has flushed write ${head.sequence}: acceptedEpoch=${head.acceptedEpoch} currentEpoch=${head.currentEpoch} ` +
+        `snapshot=${hex(head.snapshot.zxid)} committed=${hex(head.committedZxid)} last=${hex(head.lastZxid)}`,
     );
-    if (head.snapshot.generation !== before.snapshot.generation) this.onSnapshot.emit(image);
+    if (head.snapshot.generation !== before.snapshot.generation) {
+      this.latestSnapshots.set(machine, maxZxid(head.snapshot.zxid, this.latestSnapshotZxid(machine)));
+      this.onSnapshot.emit(image);
+    }
     if (image.wiped && head.currentEpoch > 0) {
       image.wiped = false;
       if (machine.voter) this.world.count("wiped voters synced");

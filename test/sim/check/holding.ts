@@ -1,12 +1,15 @@
 import type { State } from "../../../src/state/state.js";
+import type { Zxid } from "../../../src/zab/zxid.js";
 import type { NodeProcess } from "../world/process.js";
 import { HEARTBEAT_MS } from "../world/setup.js";
 import type { ServerSocket } from "../world/socket.js";
 import { Violation, type World } from "../world/world.js";
+import type { Model } from "./model.js";
 
 interface Seen {
   readonly process: NodeProcess;
   state: State;
+  zxid: Zxid;
   /** Null while it serves. */
   heldSinceMs: number | null;
 }
@@ -16,11 +19,16 @@ export class HoldingCheck {
   private readonly seen: (Seen | undefined)[] = [];
   /** What the node has done to sockets in this step. It is judged at the step's end. */
   private readonly written: ServerSocket[] = [];
+  private readonly ended: ServerSocket[] = [];
   private readonly destroyed: ServerSocket[] = [];
 
-  constructor(private readonly world: World) {
+  constructor(
+    private readonly world: World,
+    private readonly model: Model,
+  ) {
     world.onSocket.add((socket, deed) => {
       if (deed === "destroy" && socket.greeted) this.destroyed.push(socket);
+      if (deed === "end" && socket.sessionId !== 0n) this.ended.push(socket);
       if (deed === "write" && !socket.process.node.replica.zab.serving) this.written.push(socket);
     });
     world.onLog.add((process, { event }) => {
@@ -34,7 +42,8 @@ export class HoldingCheck {
   private seenOf(process: NodeProcess): Seen {
     const seen = this.seen[process.machine.id];
     if (seen?.process === process) return seen;
-    const fresh = { process, state: process.node.replica.state, heldSinceMs: null };
+    const { state } = process.node.replica;
+    const fresh = { process, state, zxid: state.zxid, heldSinceMs: null };
     this.seen[process.machine.id] = fresh;
     return fresh;
   }
@@ -48,13 +57,22 @@ export class HoldingCheck {
     const { nowMs } = this.world.clock;
     const seen = this.seenOf(process);
     const replaced = seen.state !== node.replica.state;
+    const zxidBefore = seen.zxid;
     seen.state = node.replica.state;
+    seen.zxid = seen.state.zxid;
     seen.heldSinceMs = node.serving ? null : (seen.heldSinceMs ?? nowMs);
     const heldMs = nowMs - (seen.heldSinceMs ?? nowMs);
 
     // Last words are allowed: a session that has moved or ended gets what was answered, and is closed.
     for (let socket = this.written.pop(); socket; socket = this.written.pop())
       if (!socket.closed) this.fail(socket, "answers, with no quorum,");
+    for (let socket = this.ended.pop(); socket; socket = this.ended.pop()) {
+      const { sessionId, address } = socket;
+      const [before, after] = [zxidBefore, seen.zxid].map((zxid) =>
+        this.model.at(zxid, address).sessions.get(sessionId),
+      );
+      if (before === after) this.fail(socket, "ends, though its session has neither moved nor ended,");
+    }
     // The node times a hold by its ticks, so it may be a heartbeat out either way.
     for (let socket = this.destroyed.pop(); socket; socket = this.destroyed.pop()) {
       this.world.count(replaced ? "holds ended by SNAP" : "holds that ran out");

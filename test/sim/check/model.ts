@@ -126,10 +126,7 @@ export class Model {
     };
     this.steps.push(this.latest);
     this.byZxid.set(zxid, this.latest);
-    this.world.trace?.(
-      "checker",
-      `${hex(zxid)} is ${describe({ ...command, acl: undefined })}: ${outcome}`.replace(" acl=undefined", ""),
-    );
+    this.world.trace?.("checker", `${hex(zxid)} is ${describe(command)}: ${outcome}`);
     if (!isNodeCommand(command)) this.onClientWrite.emit(this.latest, entry, sender);
   }
 
@@ -149,7 +146,9 @@ export class Model {
       past.lastZxid = zxid;
       const attached = { timeoutMs: command.timeoutMs, attachment: session.attachment + 1 };
       this.sessions = new Map(this.sessions).set(sessionId, attached);
-    } else if (command.kind === "expireSession" && past.lastZxid <= (command.idleSinceZxid ?? zxid)) {
+    } else if (command.kind === "expireSession" && past.lastZxid > (command.idleSinceZxid ?? zxid)) {
+      this.world.count("expiries overtaken by a write");
+    } else if (command.kind === "expireSession") {
       this.onExpiry.emit(sessionId, session);
       this.endSession(sessionId, edit);
     }

@@ -29,6 +29,8 @@ export class Client implements ConnectionListener {
   /** In the order made. */
   unanswered: Call[] = [];
   answeredWrites = 0;
+  /** It sends no pings, and does not mind silence. */
+  dozing = false;
   /** The nodes that it connects to. */
   machines: readonly Machine[];
   readonly stream: StreamCheck | null = null;
@@ -153,7 +155,7 @@ export class Client implements ConnectionListener {
       return;
     }
     const { machine } = (this.connection as Connection).process;
-    this.stream?.onPage(push, this.checks.disks.of(machine).head.snapshot.zxid);
+    this.stream?.onPage(push, this.checks.disks.latestSnapshotZxid(machine));
     if (this.ready) this.upkeep({ kind: "pullStream", id: push.id });
   }
 
@@ -198,7 +200,7 @@ export class Client implements ConnectionListener {
   private keepAlive(): void {
     const { connection, timeoutMs, world } = this;
     if (!this.stopped) world.clock.after(timeoutMs / 6, () => this.keepAlive());
-    if (connection === null) return;
+    if (connection === null || this.dozing) return;
     const silenceMs = world.clock.nowMs - connection.heardAtMs;
     if (silenceMs > (connection.greeted ? 2 / 3 : 1 / 3) * timeoutMs) {
       this.move();

@@ -80,7 +80,9 @@ export class Connection {
   private onFrame(frame: Buffer): void {
     if (!this.greeted) {
       this.greeted = true;
-      this.listener.onGreeting(this.protocol.readConnectReply(frame));
+      const session = this.protocol.readConnectReply(frame);
+      this.socket.sessionId = session?.sessionId ?? 0n;
+      this.listener.onGreeting(session);
       return;
     }
     const message = this.protocol.readMessage(frame, this.unanswered[0]?.call.request);

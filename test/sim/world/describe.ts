@@ -13,8 +13,10 @@ export function describe(value: unknown): string {
   }
   if (Array.isArray(value)) return `[${value.map(describe).join(", ")}]`;
   if (typeof value !== "object" || value === null) return String(value);
-  const { kind, ...fields } = value as Record<string, unknown>;
+  // ACLs are long, and seldom matter.
+  const { kind, acl, ...fields } = value as Record<string, unknown>;
   const parts = Object.entries(fields).map(([name, field]) => `${name}=${describe(field)}`);
+  if (Array.isArray(acl) && acl.length > 1) parts.push(`acl=(${acl.length} entries)`);
   return kind === undefined ? `{${parts.join(" ")}}` : [kind, ...parts].join(" ");
 }
 

@@ -24,6 +24,7 @@ export class NodeProcess implements Host {
   ended = false;
   paused = false;
   awakeSinceMs: number;
+  nextTickAtMs = 0;
   private readonly startedAtMs: number;
   private readonly unread: (() => void)[] = [];
   private readonly unflushedLinks: LinkEnd[] = [];
@@ -65,7 +66,7 @@ export class NodeProcess implements Host {
       throw new Violation("invariant 12", `${this.machine.name} cannot start from its disk: ${error}`);
     }
     this.world.onStep.emit(this);
-    this.world.clock.after(HEARTBEAT_MS / 2, this.onTimer);
+    this.setTimer();
     dialAll(this.machine);
   }
 
@@ -141,11 +142,17 @@ export class NodeProcess implements Host {
     if (link?.up) link.close();
   }
 
+  private setTimer(): void {
+    const { clock, random } = this.world;
+    this.nextTickAtMs = clock.nowMs + HEARTBEAT_MS / 2 + random.skewed(0, 5);
+    clock.at(this.nextTickAtMs, this.onTimer);
+  }
+
   private readonly tick = (): void => this.node.onTick();
 
   private readonly onTimer = (): void => {
     if (this.ended) return;
-    this.world.clock.after(HEARTBEAT_MS / 2 + this.world.random.skewed(0, 5), this.onTimer);
+    this.setTimer();
     if (!this.paused) this.input(this.tick);
   };
 }

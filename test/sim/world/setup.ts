@@ -29,7 +29,7 @@ export function drawSetup(random: Random): Setup {
     // Short ones mostly, since a run's cost is in its heartbeats.
     electionTimeoutMs: random.pick([300, 300, 300, 300, 400, 400, 500, 1000]),
     // One submission must fit in an epoch, as it always does under the real limit.
-    counterMax: random.chance(0.2) ? random.integer(48, 100) : COUNTER_MAX,
+    counterMax: random.chance(0.3) ? random.integer(40, 60) : COUNTER_MAX,
     snapshotLogBytes: random.pick([1, 2 * KIB, 8 * KIB, MIB]),
     snapshotChunkBytes: random.pick([60, 200, 64 * KIB]),
     logCacheBytes: random.pick([0, 4 * KIB, 16 * KIB, MIB, MIB]),

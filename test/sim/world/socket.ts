@@ -11,6 +11,8 @@ export class ServerSocket implements ClientSocket {
   readonly incoming: Pipe<Buffer>;
   /** The node has answered the handshake. */
   greeted = false;
+  /** Zero until the client has read that answer. */
+  sessionId = 0n;
   closed = false;
   /** How many elections the node has held it through. */
   holds = 0;
@@ -49,9 +51,8 @@ export class ServerSocket implements ClientSocket {
   }
 
   end(): void {
-    this.closed = true;
-    this.process.sockets.delete(this);
-    this.outgoing.close();
+    this.process.world.onSocket.emit(this, "end");
+    this.close();
   }
 
   destroy(): void {
@@ -61,7 +62,13 @@ export class ServerSocket implements ClientSocket {
 
   abandon(ending: Ending): void {
     if (this.process.world.random.chance(0.5)) this.outgoing.cut();
-    if (ending === "kill") this.end();
+    if (ending === "kill") this.close();
+  }
+
+  private close(): void {
+    this.closed = true;
+    this.process.sockets.delete(this);
+    this.outgoing.close();
   }
 
   private readonly read = (): void => {
@@ -72,7 +79,7 @@ export class ServerSocket implements ClientSocket {
     while (!this.paused && !this.closed && this.unread.length > 0) {
       const bytes = this.unread.shift() as Buffer | "closed";
       if (bytes === "closed") {
-        this.end();
+        this.close();
         this.listener.onClosed();
       } else {
         this.listener.onData(bytes);

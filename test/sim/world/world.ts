@@ -16,6 +16,7 @@ export const MILESTONES = [
   "SNAP",
   "snapshots",
   "expiries",
+  "expiries overtaken by a write",
   "spent counters",
   "wiped voters synced",
   "crashes inside a write",
@@ -77,7 +78,7 @@ export class World {
   readonly onExit = new Hook<NodeProcess>();
   /** A node has thrown, which ends its process. */
   readonly onThrow = new Hook<NodeProcess, unknown>();
-  readonly onSocket = new Hook<ServerSocket, "write" | "destroy">();
+  readonly onSocket = new Hook<ServerSocket, "write" | "end" | "destroy">();
 
   /** Write `world.trace?.(…)`, so that a run without a trace builds no text. */
   readonly trace: ((who: string, what: string) => void) | null;

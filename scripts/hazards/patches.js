@@ -1,0 +1,176 @@
+// Known ways to get ZAB wrong, as edits to src/. Each edit is [file, text that occurs once, its replacement].
+// `caughtBy` names the rules that may fire; a node that merely crashes does not count.
+export const HAZARDS = [
+  {
+    name: "2",
+    what: "a voter that had accepted the epoch already answers with a promise",
+    caughtBy: ["invariant 2"],
+    edits: [["zab/learner.ts", "this.acknowledgeEpoch(false)", "this.acknowledgeEpoch(wantsPromise)"]],
+  },
+  {
+    name: "2-leader",
+    what: "the leader counts an answer that is no promise",
+    caughtBy: ["invariant 2"],
+    edits: [
+      ["zab/discovery.ts", "({ answer }) => answer?.promised", "({ answer }) => answer"],
+      ["zab/discovery.ts", "info.acceptedEpoch < this.epoch", "info.acceptedEpoch <= this.epoch"],
+    ],
+  },
+  {
+    name: "6",
+    what: "a follower acknowledges NEWLEADER while the DIFF is still queued for its disk",
+    caughtBy: ["invariant 8"],
+    edits: [
+      [
+        "zab/learner.ts",
+        '} else if (phase.name === "broadcast" && history.isFlushed(phase.syncTicket)) {',
+        `} else if (phase.name === "broadcast" && phase.ackedZxid === null) {
+          phase.ackedZxid = history.log.lastZxid;
+          this.send({ kind: "ack", zxid: phase.ackedZxid });
+        } else if (phase.name === "broadcast" && history.isFlushed(phase.syncTicket)) {`,
+      ],
+    ],
+  },
+  {
+    name: "7",
+    what: "a follower stores the new epoch before the DIFF",
+    caughtBy: ["invariant 7", "invariant 9"],
+    edits: [
+      [
+        "server/replica.ts",
+        "store.enqueue(effect.write, () => zab.onFlushed());",
+        `const { write } = effect;
+        const storeAll = () => store.enqueue(write, () => zab.onFlushed());
+        const position = { ...write.position, lastZxid: zab.durable.lastZxid };
+        if (write.rewind || position.currentEpoch === zab.durable.currentEpoch) storeAll();
+        else store.enqueue({ ...write, position, proposals: [], committedZxid: 0n }, storeAll);`,
+      ],
+    ],
+  },
+  {
+    name: "8",
+    what: "a follower with an uncommitted tail gets a plain DIFF",
+    caughtBy: ["invariant 3", "invariant 4", "invariant 9"],
+    edits: [
+      [
+        "zab/history.ts",
+        'if (sync.mode === "snap") this.log.restartAt(sync.zxid);',
+        `if (sync.mode === "trunc") {
+          const zxid = this.log.lastZxid;
+          const proposals = sync.proposals.map((each, index) => (index ? each : { ...each, previousZxid: zxid }));
+          sync = { ...sync, mode: "diff", zxid, proposals };
+        }
+        if (sync.mode === "snap") this.log.restartAt(sync.zxid);`,
+      ],
+    ],
+  },
+  {
+    name: "9",
+    what: "a restarted node applies its uncommitted tail",
+    caughtBy: ["invariant 11"],
+    edits: [["storage/recovery.ts", "proposal.zxid <= head.committedZxid", "true"]],
+  },
+  {
+    name: "13",
+    what: "a DIFF has a gap where the epoch changes, and receivers do not check the chain",
+    caughtBy: ["invariant 4"],
+    edits: [
+      [
+        "zab/learner-feed.ts",
+        "this.send(proposal);",
+        `const next = this.context.history.log.after(proposal.zxid);
+        if (next === undefined || next.zxid >> 32n === proposal.zxid >> 32n) this.send(proposal);`,
+      ],
+      ["zab/learner.ts", "proposal.previousZxid === lastZxid && ", ""],
+      ["zab/proposal-log.ts", "proposal.previousZxid === this.lastZxid", "true"],
+    ],
+  },
+  {
+    name: "16",
+    what: "a follower that rejoins its leader is cut back to the commit point",
+    caughtBy: ["invariant 5", "invariant 7"],
+    edits: [
+      [
+        "zab/learner-feed.ts",
+        "const { commonZxid } = this;\n    this.cutZxid = this.context.history.log.lastZxid;",
+        `const { log, committedZxid, durable } = this.context.history;
+        const established = Number(committedZxid >> 32n) === durable.acceptedEpoch;
+        const rejoins = established && this.answer?.currentEpoch === durable.acceptedEpoch;
+        this.cutZxid = rejoins ? committedZxid : log.lastZxid;
+        const commonZxid = this.commonZxid && minZxid(this.commonZxid, this.cutZxid);`,
+      ],
+    ],
+  },
+  {
+    name: "21",
+    what: "the leader counts its own copy before the flush",
+    caughtBy: ["invariant 6"],
+    edits: [["zab/leader.ts", "[history.durable.lastZxid, ", "[history.log.lastZxid, "]],
+  },
+
+  // The checks on what clients see, and on progress.
+  {
+    name: "resend",
+    what: "a write that is sent again takes effect again",
+    caughtBy: ["exactly once", "invariant 11"],
+    edits: [["state/state.ts", "if (earlier !== undefined) return earlier;", ""]],
+  },
+  {
+    name: "fencing",
+    what: "a session's old connection can still write",
+    caughtBy: ["invariant 11"],
+    edits: [["state/state.ts", "session.attachment !== sender.attachment", "false"]],
+  },
+  {
+    name: "resubmit",
+    what: "a node serves again before it knows which of its writes were committed",
+    caughtBy: ["exactly once"],
+    edits: [["zab/learner-feed.ts", " && committedZxid >= this.cutZxid", ""]],
+  },
+  {
+    name: "hold-silent",
+    what: "a node without a quorum goes on answering",
+    caughtBy: ["holding"],
+    edits: [
+      ["server/clients.ts", 'flush(): void {\n    if (this.mode === "holding") return;', "flush(): void {"],
+    ],
+  },
+  {
+    name: "hold-bound",
+    what: "a node without a quorum holds its clients for too long",
+    caughtBy: ["holding"],
+    edits: [
+      ["server/clients.ts", "HOLD_SESSION_TIMEOUT_SHARE = 1 / 4", "HOLD_SESSION_TIMEOUT_SHARE = 1 / 2"],
+    ],
+  },
+  {
+    name: "lease",
+    what: "a session expires although a write of its own has overtaken the expiry",
+    caughtBy: ["leases"],
+    edits: [["server/housekeeping.ts", "idleSinceZxid: state.zxid", "idleSinceZxid: null"]],
+  },
+  {
+    name: "expiry",
+    what: "the leader ignores what followers have heard from sessions",
+    caughtBy: ["invariant 15"],
+    edits: [["server/server-node.ts", "of message.sessionIds)", "of [])"]],
+  },
+  {
+    name: "watch",
+    what: "a one-shot watch fires again",
+    caughtBy: ["invariant 15"],
+    edits: [["server/watches.ts", "ONE_SHOT = BITS.data | BITS.child", "ONE_SHOT = BITS.data"]],
+  },
+  {
+    name: "stream",
+    what: "a stream resumes across a SNAP as if nothing were missing",
+    caughtBy: ["streams"],
+    edits: [["server/server-node.ts", "this.streams.history.restartAt(this.replica.state.zxid);", ""]],
+  },
+  {
+    name: "stall",
+    what: "a leader whose disk has stalled stays in office",
+    caughtBy: ["liveness"],
+    edits: [["zab/leader.ts", 'this.endReason ??= "its disk has stalled";', ""]],
+  },
+];
