@@ -69,8 +69,7 @@ export class LevelDisk implements DiskReader, DiskWriter {
   }
 
   entries(prefix: string): AsyncIterable<readonly [string, Uint8Array]> {
-    const options = { gte: prefix, lt: `${prefix}~`, highWaterMarkBytes: MIB };
-    return this.explained(this.level.iterator(options));
+    return this.explained(this.readEntries(prefix));
   }
 
   keys(prefix: string): AsyncIterable<string> {
@@ -94,6 +93,22 @@ export class LevelDisk implements DiskReader, DiskWriter {
   async close(): Promise<void> {
     await this.level.close();
     this.witness.close();
+  }
+
+  /** LevelDB keeps each table that was read mapped into memory until it is closed. No write is under way yet. */
+  private async *readEntries(prefix: string): AsyncIterable<readonly [string, Uint8Array]> {
+    let bytes = 0;
+    for await (const entry of this.level.iterator({
+      gte: prefix,
+      lt: `${prefix}~`,
+      highWaterMarkBytes: MIB,
+    })) {
+      bytes += entry[1].length;
+      yield entry;
+    }
+    if (bytes < LEVEL_OPTIONS.maxFileSize) return;
+    await this.level.close();
+    await this.level.open({ createIfMissing: false });
   }
 
   private async *explained<Item>(items: AsyncIterable<Item>): AsyncIterable<Item> {

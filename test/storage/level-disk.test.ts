@@ -53,3 +53,23 @@ test("a log directory that has gone missing is damage, not a fresh start", async
   rmSync(join(home, "log"), { recursive: true });
   await expect(open()).rejects.toThrow(DamageError);
 });
+
+test("after a large read, which reopens the database, it is still locked and still takes writes", async () => {
+  const { open } = scratch();
+  const disk = await open();
+  onTestFinished(() => disk.close());
+  const write = (key: string, bytes: number) =>
+    new Promise<void>((resolve) =>
+      disk.write([{ type: "put", key, value: Buffer.alloc(bytes) }], 1, resolve),
+    );
+  const sizes = async () => {
+    const found = [];
+    for await (const [, value] of disk.entries("l/")) found.push(value.length);
+    return found;
+  };
+  await write("l/1", 9_000_000);
+  expect(await sizes()).toEqual([9_000_000]);
+  await write("l/2", 1);
+  expect(await sizes()).toEqual([9_000_000, 1]);
+  await expect(open()).rejects.toThrow(/another process is using/);
+});
