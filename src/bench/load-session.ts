@@ -1,7 +1,9 @@
 /** One session under load. It allocates nothing for a request, and skips the bodies of replies. */
 import type { Socket } from "node:net";
+import type { Dial } from "../client/connection.js";
+import type { Server } from "../client/servers.js";
 import { messageOf } from "../errors.js";
-import { BENCH_SILENCE_MS } from "../limits.js";
+import { BENCH_SILENCE_MS, KIB } from "../limits.js";
 import { FrameWriter } from "../net/frame-writer.js";
 import { errorName, writeAuth, writeHandshake } from "../protocol/zookeeper/client.js";
 import { AUTH_XID, Opcode } from "../protocol/zookeeper/opcodes.js";
@@ -12,6 +14,9 @@ const HEAD_BYTES = 20;
 const [XID_AT, TIMEOUT_AT, ERROR_AT] = [4, 8, 16];
 const PREFIX_BYTES = 4;
 const XID_MASK = 2 ** 30 - 1;
+
+/** All sessions read into this one, as each is done with its bytes before the next read. */
+const input = Buffer.alloc(256 * KIB);
 
 /** Decides how much the sessions send, and hears what became of it. */
 export interface Pacer {
@@ -27,6 +32,7 @@ export class LoadSession {
   /** Resolves when the connection has ended. */
   readonly closed: Promise<void>;
   private greet: (() => void) | undefined;
+  private readonly socket: Socket;
   private readonly output = new FrameWriter();
   private readonly sentMs: Float64Array;
   private sentCount = 0;
@@ -38,13 +44,19 @@ export class LoadSession {
   private ending = false;
 
   constructor(
-    private readonly socket: Socket,
-    private readonly server: string,
+    dial: Dial,
+    private readonly server: Server,
     private readonly depth: number,
     private readonly digests: readonly string[],
     private readonly source: RequestSource,
     private readonly pacer: Pacer,
   ) {
+    const callback = (bytes: number): boolean => {
+      this.receive(input, bytes);
+      return true;
+    };
+    const socket = dial(server, { onread: { buffer: input, callback } });
+    this.socket = socket;
     this.sentMs = new Float64Array(depth);
     this.closed = new Promise((resolve) => socket.on("close", () => resolve()));
     this.opened = new Promise((resolve) => {
@@ -54,7 +66,6 @@ export class LoadSession {
     socket
       .setNoDelay(true)
       .setTimeout(BENCH_SILENCE_MS, () => this.fail(`gave no answer for ${BENCH_SILENCE_MS} ms`))
-      .on("data", (chunk) => this.receive(chunk))
       .on("error", (error) => this.fail(messageOf(error)))
       .on("close", () => this.fail("closed the connection"));
     writeHandshake(this.output, BENCH_SILENCE_MS);
@@ -92,18 +103,18 @@ export class LoadSession {
     this.socket.write(output.take());
   }
 
-  private receive(chunk: Buffer): void {
+  private receive(chunk: Buffer, length: number): void {
     const nowMs = performance.now();
     const { head } = this;
-    for (let at = 0; at < chunk.length && !this.socket.destroyed; ) {
+    for (let at = 0; at < length && !this.socket.destroyed; ) {
       if (this.headBytes < HEAD_BYTES) {
         let { headBytes } = this;
-        while (headBytes < HEAD_BYTES && at < chunk.length) head[headBytes++] = chunk[at++] as number;
+        while (headBytes < HEAD_BYTES && at < length) head[headBytes++] = chunk[at++] as number;
         this.headBytes = headBytes;
         if (headBytes < HEAD_BYTES) break;
         this.bodyBytesLeft = Math.max(PREFIX_BYTES + head.readInt32BE(0) - HEAD_BYTES, 0);
       }
-      const skipped = Math.min(this.bodyBytesLeft, chunk.length - at);
+      const skipped = Math.min(this.bodyBytesLeft, length - at);
       at += skipped;
       this.bodyBytesLeft -= skipped;
       if (this.bodyBytesLeft > 0) break;
@@ -143,7 +154,7 @@ export class LoadSession {
   }
 
   private fail(cause: string): void {
-    if (!this.ending) this.pacer.failed(`${this.server}: ${cause}`);
+    if (!this.ending) this.pacer.failed(`${this.server.name}: ${cause}`);
     this.ending = true;
     this.socket.destroy();
   }

@@ -74,8 +74,8 @@ async function measure(site: Site, load: Load, { signal, onProgress }: BenchSett
       load.creates === undefined
         ? readsAndWrites(path, load.readPercent, nextValue)
         : creates(path, nextValue);
-    const { socket, name } = site.dial(sessions.length);
-    const session = new LoadSession(socket, name, load.depth, site.digests, source, meter);
+    const server = site.serverFor(sessions.length);
+    const session = new LoadSession(site.dial, server, load.depth, site.digests, source, meter);
     sessions.push(session);
     await session.opened;
   };

@@ -1,5 +1,4 @@
 /** The servers under test, and the znodes that a run keeps on them: a root, and a child for each connection. */
-import type { Socket } from "node:net";
 import type { Chroot } from "../client/chroot.js";
 import { type Dial, dialer } from "../client/connection.js";
 import { parseServers, type Server } from "../client/servers.js";
@@ -30,7 +29,7 @@ export class Site {
     readonly servers: readonly Server[],
     readonly digests: readonly string[],
     private readonly chroot: Chroot,
-    private readonly dialServer: Dial,
+    readonly dial: Dial,
   ) {}
 
   static async of({ servers, digests, tls }: Target): Promise<Site> {
@@ -39,9 +38,8 @@ export class Site {
   }
 
   /** Connections take the servers in turn. */
-  dial(index: number): { socket: Socket; name: string } {
-    const server = this.servers[index % this.servers.length] as Server;
-    return { socket: this.dialServer(server), name: server.name };
+  serverFor(index: number): Server {
+    return this.servers[index % this.servers.length] as Server;
   }
 
   /** Gives the znode of each connection. */
@@ -87,7 +85,7 @@ export class Site {
     const causes: string[] = [];
     for (const server of this.servers) {
       try {
-        const socket = this.dialServer(server);
+        const socket = this.dial(server);
         return await ZooKeeperClient.connect({ ...server, socket, timeoutMs: BENCH_SILENCE_MS });
       } catch (error) {
         causes.push(messageOf(error).replace(`${codeOf(error)}: `, ""));

@@ -1,4 +1,4 @@
-import { connect as connectTcp, isIP, type Socket } from "node:net";
+import { connect as connectTcp, isIP, type OnReadOpts, type Socket } from "node:net";
 import type { ConnectionOptions } from "node:tls";
 import {
   type Connect,
@@ -33,16 +33,23 @@ export function encodeRequest(request: Request): Uint8Array {
 
 const PING = encodeRequest({ kind: "ping" });
 
-export type Dial = (server: Server) => Socket;
+export type Dial = (server: Server, reading?: { onread: OnReadOpts }) => Socket;
 
 export async function dialer(tls: ConnectionOptions | true | false | undefined): Promise<Dial> {
-  if (!tls) return ({ host, port }) => connectTcp({ host, port });
+  if (!tls) return ({ host, port }, reading) => connectTcp({ host, port, ...reading });
   const { connect: connectTls, createSecureContext } = await import("node:tls");
   const options = tls === true ? {} : tls;
   // Made once, so that a bad key fails at once and not as an unreachable server.
   const secureContext = options.secureContext ?? createSecureContext(options);
-  return ({ host, port }) =>
-    connectTls({ servername: isIP(host) ? undefined : host, ...options, secureContext, host, port });
+  return ({ host, port }, reading) =>
+    connectTls({
+      servername: isIP(host) ? undefined : host,
+      ...options,
+      secureContext,
+      host,
+      port,
+      ...reading,
+    });
 }
 
 export interface ConnectionEvents {
