@@ -58,12 +58,17 @@ export const CONNECTION_REQUESTS_MAX = 1024;
 export const CONNECTION_REQUEST_BYTES_MAX = 4 * MIB;
 /** Bytes of all a node's uncommitted writes. Clients that write wait meanwhile. */
 export const NODE_PENDING_BYTES_MAX = 16 * MIB;
+/** Past this many, so does a client with nothing outstanding, unless it has sent no more than a small request. */
+export const NODE_PENDING_BYTES_CEILING = 24 * MIB;
+export const SMALL_REQUEST_BYTES = 8 * KIB;
 /** Output that a client has not read. Its further requests wait meanwhile. */
 export const CONNECTION_BACKLOG_BYTES = MIB;
 /** Unread output, such as events, that could not wait. Past it the connection is closed. */
 export const CONNECTION_BACKLOG_BYTES_MAX = 64 * MIB;
 /** Unread output of all connections that are behind. Past it the one furthest behind is closed. */
 export const NODE_BACKLOG_BYTES_MAX = 512 * MIB;
+/** With a small heap that bound is this share of it, but never less than one connection's. */
+export const NODE_BACKLOG_HEAP_SHARE = 0.25;
 /** Identities of one connection. A further one fails with authFailed. */
 export const CONNECTION_IDENTITIES_MAX = 32;
 /** A longer credential or SASL token fails with authFailed. */

@@ -1,4 +1,9 @@
-import { HANDSHAKE_TIMEOUT_MS, NODE_BACKLOG_BYTES_MAX } from "../limits.js";
+import {
+  CONNECTION_BACKLOG_BYTES_MAX,
+  HANDSHAKE_TIMEOUT_MS,
+  NODE_BACKLOG_BYTES_MAX,
+  NODE_BACKLOG_HEAP_SHARE,
+} from "../limits.js";
 import { Channel } from "./channel.js";
 import { Connection } from "./connection.js";
 import { Handshake } from "./handshake.js";
@@ -129,6 +134,9 @@ export class Clients {
     const { waiting } = this;
     this.waiting = new Set();
     for (const channel of waiting) if (!channel.closed) channel.advance();
+    // There may be room for only the first few, so each has its turn at the front.
+    const [first] = waiting;
+    if (first !== undefined && this.waiting.delete(first)) this.waiting.add(first);
   }
 
   /** Once a turn: one write for each socket. */
@@ -170,9 +178,11 @@ export class Clients {
       if (channel.closed || !channel.backlogged) this.backlogged.delete(channel);
     const channels = [...this.backlogged];
     let bytes = channels.reduce((sum, { unreadBytes }) => sum + unreadBytes, 0);
-    if (bytes <= NODE_BACKLOG_BYTES_MAX) return;
+    const shareBytes = NODE_BACKLOG_HEAP_SHARE * this.services.host.heapLimitBytes;
+    const bytesMax = Math.min(NODE_BACKLOG_BYTES_MAX, Math.max(CONNECTION_BACKLOG_BYTES_MAX, shareBytes));
+    if (bytes <= bytesMax) return;
     for (const channel of channels.sort((a, b) => b.unreadBytes - a.unreadBytes)) {
-      if (bytes <= NODE_BACKLOG_BYTES_MAX) return;
+      if (bytes <= bytesMax) return;
       bytes -= channel.unreadBytes;
       channel.refuse("unreadOutput");
     }

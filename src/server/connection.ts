@@ -1,11 +1,11 @@
 import { messageOf } from "../errors.js";
 import { isWrite, type Result, type StreamPage, type WatchEvent, type Write } from "../generated/client.js";
 import type { Sender } from "../generated/storage.js";
-import { CONNECTION_REQUEST_BYTES_MAX, CONNECTION_REQUESTS_MAX } from "../limits.js";
+import { CONNECTION_REQUEST_BYTES_MAX, CONNECTION_REQUESTS_MAX, SMALL_REQUEST_BYTES } from "../limits.js";
 import type { ClientCodec, DecodedCall } from "../protocol/codec.js";
 import { Queue } from "../queue.js";
 import { DONE, failure } from "../state/results.js";
-import { refuseWrite } from "./admission.js";
+import { countIfOverLimit, refuseWrite } from "./admission.js";
 import { Authentication } from "./authentication.js";
 import type { Channel, Conversation } from "./channel.js";
 import { answerLocally, type LocalRequest } from "./local-requests.js";
@@ -77,8 +77,8 @@ export class Connection implements Conversation {
   /** A request has come that ends the connection, so those behind it are not taken. */
   private ending = false;
   private readonly establishedAtMs: number;
-  private lastCall: DecodedCall | null = null;
-  private lastReply = { atMs: 0, latencyMs: 0, zxid: 0n };
+  /** Not the call itself, which may hold megabytes. */
+  private lastReply = { atMs: 0, latencyMs: 0, zxid: 0n, requestKind: "", callId: 0 };
 
   constructor(
     private readonly services: Services,
@@ -115,6 +115,7 @@ export class Connection implements Conversation {
   onWriteApplied(slot: Slot, result: Result): void {
     if (this.channel.closed) return;
     this.takeSlot();
+    countIfOverLimit(this.services, result);
     if (result.kind === "failure" && result.code === "sessionMoved") this.channel.end();
     else this.reply(slot.call, result, slot.receivedAtMs);
     this.answerWaiting();
@@ -135,7 +136,7 @@ export class Connection implements Conversation {
   }
 
   describe(): NonNullable<ConnectionReport["session"]> {
-    const { lastCall, lastReply, codec } = this;
+    const { lastReply, codec } = this;
     const { host } = this.services;
     return {
       id: this.grant.sessionId,
@@ -143,19 +144,22 @@ export class Connection implements Conversation {
       timeoutMs: this.grant.timeoutMs,
       establishedAtMs: this.establishedAtMs,
       lastReplyAtMs:
-        lastCall === null ? 0 : Math.round(host.wallClockMs() - (host.monotonicMs() - lastReply.atMs)),
+        lastReply.requestKind === ""
+          ? 0
+          : Math.round(host.wallClockMs() - (host.monotonicMs() - lastReply.atMs)),
       lastLatencyMs: lastReply.latencyMs,
-      lastRequest: lastCall?.request.kind ?? "",
-      lastCallId: lastCall === null ? 0 : codec.idOf(lastCall),
+      lastRequest: lastReply.requestKind,
+      lastCallId: lastReply.callId,
       lastZxid: lastReply.zxid,
     };
   }
 
-  /** A connection with nothing outstanding may always send one more, so that a flood starves nobody. */
+  /** A connection with nothing outstanding may always send a small request, so that a flood starves nobody. */
   private get congested(): boolean {
     const { length } = this.slots;
     if (this.channel.backlogged) return true;
-    if (length === 0) return false;
+    if (length === 0)
+      return this.services.submitter.overfull && this.channel.input.bufferedBytes > SMALL_REQUEST_BYTES;
     return (
       length >= CONNECTION_REQUESTS_MAX ||
       this.slotBytes >= CONNECTION_REQUEST_BYTES_MAX ||
@@ -243,7 +247,8 @@ export class Connection implements Conversation {
     lastReply.zxid = replica.state.zxid;
     lastReply.atMs = clients.nowMs;
     lastReply.latencyMs = clients.nowMs - receivedAtMs;
-    this.lastCall = call;
+    lastReply.requestKind = call.request.kind;
+    lastReply.callId = this.codec.idOf(call);
     this.traffic.noteReply(lastReply.latencyMs);
     clients.traffic.noteReply(lastReply.latencyMs);
     this.codec.encodeReply(channel.output, call, lastReply.zxid, result);

@@ -1,7 +1,6 @@
 /** Gives a node its real disk, sockets and clocks. */
 import { randomBytes } from "node:crypto";
 import { setTimeout as delay } from "node:timers/promises";
-import { getHeapStatistics } from "node:v8";
 import { type Launcher, listenForHttp } from "../admin/listen.js";
 import type { ServerConfig } from "../config/server-config.js";
 import { OperatorError } from "../errors.js";
@@ -13,6 +12,7 @@ import { LevelDisk } from "../storage/level-disk.js";
 import { DamageError } from "../storage/recovery.js";
 import { COUNTER_MAX, formatZxid } from "../zab/zxid.js";
 import { listenForClients } from "./client-port.js";
+import { heapLimitBytes } from "./heap-limit.js";
 import type { Host, Logger } from "./host.js";
 import { Lifecycle } from "./lifecycle.js";
 import { membershipOf } from "./replica.js";
@@ -31,7 +31,7 @@ function realHost(logger: Logger, disk: LevelDisk, links: PeerLinks, lifecycle: 
       keys: (prefix) => disk.keys(prefix),
       write: (operations, sequence, onFlushed) => disk.write(operations, sequence, () => run(onFlushed)),
     },
-    heapLimitBytes: getHeapStatistics().heap_size_limit,
+    heapLimitBytes: heapLimitBytes(),
     counterMax: COUNTER_MAX,
     snapshotChunkBytes: SNAPSHOT_CHUNK_BYTES,
     monotonicMs: () => performance.now(),

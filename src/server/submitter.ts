@@ -7,7 +7,7 @@ import {
   type Submission,
   writeBatch,
 } from "../generated/storage.js";
-import { NODE_PENDING_BYTES_MAX, SUBMISSION_BYTES } from "../limits.js";
+import { NODE_PENDING_BYTES_CEILING, NODE_PENDING_BYTES_MAX, SUBMISSION_BYTES } from "../limits.js";
 import { encode } from "../protocol/protobuf.js";
 import { Queue } from "../queue.js";
 import { failure } from "../state/results.js";
@@ -54,6 +54,10 @@ export class Submitter {
 
   get full(): boolean {
     return this.pendingBytes >= NODE_PENDING_BYTES_MAX;
+  }
+
+  get overfull(): boolean {
+    return this.pendingBytes >= NODE_PENDING_BYTES_CEILING;
   }
 
   get idle(): boolean {

@@ -3,6 +3,7 @@ import { PATH_DEPTH_MAX } from "../limits.js";
 // biome-ignore lint/suspicious/noControlCharactersInRegex: these are the characters that ZooKeeper bans
 const BANNED_CHARACTER = /[\u0000-\u001f\u007f-\u009f\ud800-\uf8ff\ufff0-\uffff]/;
 const BAD_SEGMENT = /\/\.{0,2}(?:\/|$)/;
+export const TOO_DEEP = `a path has at most ${PATH_DEPTH_MAX} segments`;
 
 /** Why no node may have this path, or null if one may. */
 export function pathProblem(path: string): string | null {
@@ -11,7 +12,7 @@ export function pathProblem(path: string): string | null {
   if (BAD_SEGMENT.test(path)) return "a path does not end with / and has no empty, . or .. segment";
   if (BANNED_CHARACTER.test(path)) return "a path has no control, private-use or non-BMP character";
   if (path.length > 2 * PATH_DEPTH_MAX && path.split("/").length - 1 > PATH_DEPTH_MAX) {
-    return `a path has at most ${PATH_DEPTH_MAX} segments`;
+    return TOO_DEEP;
   }
   return null;
 }

@@ -143,7 +143,9 @@ export class Tree {
 
   private setFamily(parent: Znode, created: number, pzxid: Zxid): void {
     const hashBefore = parent.family?.hash ?? 0;
+    const weightBefore = parent.weightBytes;
     this.index.adjustDigest(parent.noteChildren(created, pzxid).hash - hashBefore);
+    this.index.weightBytes += parent.weightBytes - weightBefore;
   }
 
   private beginEdit(path: string, node: Znode): void {

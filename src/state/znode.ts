@@ -8,6 +8,10 @@ import { mix, mixBig, mixText } from "./hash.js";
 const STRING_DATA_BYTES_MAX = 4 * KIB;
 /** A node, its zxid, its times and its slot in the parent, as measured on a 64-bit heap. */
 const ZNODE_OVERHEAD_BYTES = 240;
+/** A family and its smallest Map. */
+const FAMILY_OVERHEAD_BYTES = 280;
+/** A node that has children, with no name, data or ACL. */
+export const PARENT_WEIGHT_BYTES = ZNODE_OVERHEAD_BYTES + FAMILY_OVERHEAD_BYTES;
 
 /**
  * A copy, so that it pins no network buffer. Small data is a string of one character for each byte,
@@ -103,9 +107,8 @@ export class Znode {
 
   /** An estimate of the memory that it takes. */
   get weightBytes(): number {
-    return (
-      ZNODE_OVERHEAD_BYTES + this.name.length + this.dataLength + (this.acl === OPEN_ACL ? 0 : this.acl.bytes)
-    );
+    const overheadBytes = this.family?.created ? PARENT_WEIGHT_BYTES : ZNODE_OVERHEAD_BYTES;
+    return overheadBytes + this.name.length + this.dataLength + (this.acl === OPEN_ACL ? 0 : this.acl.bytes);
   }
 
   child(name: string): Znode | undefined {

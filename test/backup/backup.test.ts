@@ -13,7 +13,8 @@ import { State } from "../../src/state/state.js";
 import { clusterForTest, expectRefusal, temporaryDirectory } from "../cluster/helpers.js";
 import { brief, Standalone } from "../server/standalone.js";
 import { CLI, runCli, startCommand } from "../support/cli.js";
-import { AS_SUPER, cliJson, configIn, dumpTree, newFile, restoreInto, SUPER } from "./support.js";
+import { dumpTree } from "../support/dump-tree.js";
+import { AS_SUPER, cliJson, configIn, newFile, restoreInto, SUPER } from "./support.js";
 
 test("a restored cluster has the same tree, higher zxids, and none of the old sessions", async () => {
   const cluster = await clusterForTest({ settings: { ...SUPER, tickTime: 100, maxSessionTimeout: 60_000 } });

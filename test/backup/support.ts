@@ -1,7 +1,6 @@
 import { rmSync, writeFileSync } from "node:fs";
 import { join } from "node:path";
 import { expect } from "vitest";
-import type { Client } from "../../src/index.js";
 import type { Cluster } from "../../src/testing.js";
 import { temporaryDirectory } from "../cluster/helpers.js";
 import { runCli } from "../support/cli.js";
@@ -36,21 +35,4 @@ export async function restoreInto(cluster: Cluster, file: string, ids = cluster.
   await Promise.all(ids.map((id) => cliJson("restore", file, "--config", cluster.node(id).configFile)));
   await Promise.all(ids.map((id) => cluster.restart(id)));
   await cluster.waitUntilSettled();
-}
-
-/** Data, Stat and ACL by path. It leaves out /zookeeper/config, which is each cluster's own. */
-export async function dumpTree(client: Pick<Client, "get" | "getAcl" | "children">, path = "/") {
-  if (path === "/zookeeper/config") return {};
-  const [{ data, stat }, { acl }, { names }] = await Promise.all([
-    client.get(path),
-    client.getAcl(path),
-    client.children(path),
-  ]);
-  const below = names.sort().map((name) => dumpTree(client, `${path === "/" ? "" : path}/${name}`));
-  const node = {
-    data: data?.toString("base64") ?? null,
-    stat: { ...stat },
-    acl: acl.map((entry) => ({ ...entry })),
-  };
-  return Object.assign({ [path]: node }, ...(await Promise.all(below)));
 }

@@ -3,8 +3,9 @@ import { readdirSync } from "node:fs";
 import { expect, onTestFinished, test } from "vitest";
 import { connectToSource } from "../../src/backup/source.js";
 import { Acl, Permission } from "../../src/index.js";
-import { AS_SUPER, cliJson, configIn, dumpTree, newFile, restoreInto, SUPER } from "../backup/support.js";
+import { AS_SUPER, cliJson, configIn, newFile, restoreInto, SUPER } from "../backup/support.js";
 import { freePorts, modeAt } from "../cluster/helpers.js";
+import { dumpTree } from "../support/dump-tree.js";
 import { op, Wire } from "../support/zookeeper-wire.js";
 import { clusterForTest, start, temporaryDirectory } from "./support.js";
 

@@ -16,6 +16,17 @@ test("data of 1 MiB is stored, and more is refused in its turn with the session 
   expect(results).toMatchObject([{ kind: "created" }, { code: "tooLarge" }, { stat: { dataLength: MIB } }]);
 });
 
+test("a path that is too deep and a multi that is too long are counted", async () => {
+  const server = await Standalone.start();
+  const operations = Array(limits.MULTI_OPERATIONS_MAX + 1).fill(remove("/a"));
+  const tooDeep = setData("/d".repeat(limits.PATH_DEPTH_MAX + 1), "");
+  const results = server.connect().send(tooDeep, setData("/bad/", ""), { kind: "multi", operations });
+  expect([brief(results), server.refusals().tooLarge]).toEqual([
+    ["badArguments", "badArguments", "tooLarge"],
+    2,
+  ]);
+});
+
 test("a malformed or oversize frame ends its own connection alone, and is logged once", async () => {
   const server = await Standalone.start();
   const [malformed, oversize, other] = [server.connect(), server.connect(), server.connect()];
@@ -69,6 +80,19 @@ test("when the node's uncommitted writes are at their bound, every client still 
   expect([...server.node.report.connections()].map(({ traffic }) => traffic.outstanding)).toEqual([
     4, 4, 4, 4, 1, 1,
   ]);
+});
+
+test("past the ceiling, only small requests get in, and large ones follow when there is room", async () => {
+  const server = await Standalone.start();
+  const [small, ...large] = Array.from({ length: 31 }, () => server.connect());
+  server.diskStalled = true;
+  for (const client of large) client.send(setData("/", "x".repeat(MIB)));
+  expect(large.filter(({ paused }) => paused)).toHaveLength(6);
+  small.send(setData("/", "x"));
+  expect([small.paused, server.node.report.traffic().outstanding]).toEqual([false, 25]);
+  server.diskStalled = false;
+  server.settle();
+  expect([small, ...large].flatMap((client) => brief(client.take()))).toEqual(Array(31).fill("nodeStat"));
 });
 
 test.each([[[]], [[setData("/", "")]]])(
