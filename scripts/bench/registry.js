@@ -9,7 +9,7 @@ import { exitCodeOf } from "../../dist/signals.js";
 import { startCluster } from "../../dist/testing.js";
 import { rounded } from "./report.js";
 
-const [SERVICES, NODES_EACH, PROVIDERS, SUBSCRIBERS, CHANGES] = [1000, 10, 100, 1000, 30];
+const [SERVICES, NODES_EACH, PROVIDERS, SUBSCRIBERS, CHANGES] = [1000, 10, 100, 1000, 100];
 const PATIENCE_MS = 60_000;
 /** Longer than a consumer's coalescing, so that each change travels alone. */
 const CHANGE_GAP_MS = 200;

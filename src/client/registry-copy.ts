@@ -7,6 +7,16 @@ export function byHost(one: RegistryNode, other: RegistryNode): number {
   return Number(one.host > other.host) - Number(one.host < other.host);
 }
 
+const terms = new WeakMap<RegistryNode, bigint>();
+
+/** Hashes a node once, and not at each check, on arrival and again when it is replaced. */
+function termOf(node: RegistryNode | undefined): bigint {
+  if (node === undefined) return 0n;
+  const term = terms.get(node) ?? nodeTerm(node);
+  terms.set(node, term);
+  return term;
+}
+
 /** A client's copy of a group, which can tell whether it is what its sign says. */
 export class GroupCopy {
   sign = "";
@@ -40,8 +50,8 @@ export class GroupCopy {
   /** Whether applying this delta would give what its sign says. */
   leadsToSign({ sign, strategy, nodes, removed }: GroupChanges): boolean {
     let checksum = this.checksum ^ strategyTerm(strategy);
-    for (const host of removed) checksum ^= nodeTerm(this.byHost.get(host));
-    for (const node of nodes) checksum ^= nodeTerm(this.byHost.get(node.host)) ^ nodeTerm(node);
+    for (const host of removed) checksum ^= termOf(this.byHost.get(host));
+    for (const node of nodes) checksum ^= termOf(this.byHost.get(node.host)) ^ termOf(node);
     return isSign(sign) && checksumOf(sign) === checksum;
   }
 
@@ -52,11 +62,11 @@ export class GroupCopy {
       (host) => this.has(host) && !given.has(host),
     );
     for (const host of gone) {
-      this.checksum ^= nodeTerm(this.byHost.get(host));
+      this.checksum ^= termOf(this.byHost.get(host));
       this.byHost.delete(host);
     }
     for (const node of nodes) {
-      this.checksum ^= nodeTerm(this.byHost.get(node.host)) ^ nodeTerm(node);
+      this.checksum ^= termOf(this.byHost.get(node.host)) ^ termOf(node);
       // Users are handed these objects, and a change to one would spoil the checksum.
       this.byHost.set(node.host, Object.freeze(node));
     }

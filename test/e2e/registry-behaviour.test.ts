@@ -252,6 +252,25 @@ describe("a consumer", () => {
     ]);
   });
 
+  test("believes a removal that it sees, and for a time doubts a group that a new session misses", async () => {
+    const [{ service, node }, { registry }, snapshotDir] = [newService(), await shared.open(), newFolder()];
+    await registry.register(node(A));
+    const [watching, earlier] = [openConsumer(servers()), openConsumer(servers(), { snapshotDir })];
+    const subscription = watching.subscribe(service, "g");
+    await Promise.all([subscription.ready, earlier.lookup(service, "g")]);
+    await earlier.close();
+    await registry.removeService(service, { force: true });
+    await expectNodes(subscription, []);
+
+    const doubting = openConsumer(servers(), { snapshotDir });
+    expect(await codeOf(doubting.lookup(service, "g", { fresh: true }))).toBe("noService");
+    expect(await doubting.lookup(service, "g")).toMatchObject({ nodes: [{ host: A }], stale: true });
+    await doubting.close();
+    const hasty = openConsumer(servers(), { snapshotDir, protectMs: 50 }).subscribe(service, "g");
+    await expect.poll(() => hasty.view).toMatchObject({ nodes: [], stale: false });
+    await expect.poll(() => readdirSync(snapshotDir)).toEqual([]);
+  });
+
   test("joins registries, and a stale one keeps only the nodes that no other has let go", async () => {
     const [{ service, node }, proxy] = [newService(), await proxied(other)];
     const [first, second] = [await shared.open(), await other.open()];

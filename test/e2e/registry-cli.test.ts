@@ -1,6 +1,8 @@
+import { join } from "node:path";
 import { expect, onTestFinished, test } from "vitest";
 import { runCli, startCli } from "../support/cli.js";
 import { sharedCluster } from "./client-support.js";
+import { newFolder } from "./registry-support.js";
 
 const shared = sharedCluster(1);
 const argumentsOf = (line, ...more) => [
@@ -112,6 +114,13 @@ test("whitelists and ACLs are set, and each refusal names its cause", async () =
   await json("acl --inherit --service locked");
   expect((await run("acl --service locked")).stdout).toBe("world:anyone:cdrwa\n");
   expect((await run("disallow 10.0.0.0/8 10.0.0.1")).stdout).toMatch(/empty/);
+});
+
+test("an import leaves the registry out, since it would lose the nodes' owners", async () => {
+  await json("create imported g");
+  const file = join(newFolder(), "image");
+  const { stdout, stderr } = await runCli(["import", "--from", shared.cluster.connectString, file]);
+  expect(stdout + stderr).toMatch(/keeps it for its registry.*\/zabkeeper\/registry/s);
 });
 
 test("register gives up if no server answers at the start", async () => {

@@ -1,12 +1,14 @@
-import { setTimeout as sleep } from "node:timers/promises";
 import { onAbort } from "../abort.js";
 
 /** Resolves early, and without an error, when the signal fires. */
 export async function pause(durationMs: number, signal: AbortSignal): Promise<void> {
-  if (signal.aborted) return;
-  const early = new AbortController();
-  const forget = onAbort(signal, () => early.abort());
-  await sleep(durationMs, undefined, { signal: early.signal }).catch(() => {});
+  let timer: NodeJS.Timeout | undefined;
+  let forget = (): void => {};
+  await new Promise<void>((resolve) => {
+    timer = setTimeout(resolve, durationMs);
+    forget = onAbort(signal, resolve);
+  });
+  clearTimeout(timer);
   forget();
 }
 

@@ -4,6 +4,7 @@ import { badArgument, checkInteger, ZabkeeperError } from "../errors.js";
 import { checkName, groupKeyOf, listOf } from "../registry-arguments.js";
 import type { GroupKey } from "../registry-types.js";
 import type { Closeable } from "../types.js";
+import type { FeedSettings } from "./feed.js";
 import { gather } from "./gather.js";
 import { GroupCache } from "./group-cache.js";
 import { closedError, describeSilence, type Link, readOptions, timeoutOf, type Warn } from "./link.js";
@@ -31,7 +32,7 @@ export class Consumer implements Closeable {
   readonly #links: readonly Link[];
   readonly #timeoutMs: number;
   readonly #warn: Warn;
-  readonly #settings: ConstructorParameters<typeof GroupCache>[2];
+  readonly #settings: FeedSettings;
   readonly #groups = new Map<string, GroupCache>();
   /** The groups that lookups keep, with the most recent last. */
   readonly #lookedUp = new Set<GroupCache>();

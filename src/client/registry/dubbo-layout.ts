@@ -6,7 +6,7 @@ import { hasCode, ZabkeeperError } from "../errors.js";
 import type { GroupChanges, GroupKey, NodeOwner, RegistryNode, Strategy } from "../registry-types.js";
 import type { Operation, WatchedReadOptions, Watcher } from "../types.js";
 import { consumerName, encode, parseProvider, providerName, splitService } from "./dubbo-url.js";
-import type { Layout, Watching } from "./layout.js";
+import type { Layout } from "./layout.js";
 
 /** Times that a change is planned afresh because another client changed the same URLs. */
 const RACES_MAX = 5;
@@ -50,11 +50,11 @@ export class DubboLayout implements Layout {
     return other === undefined ? "absent" : this.ownerAt(other, watch);
   }
 
-  async changes({ service, group }: GroupKey, _: string, watching: Watching): Promise<GroupChanges> {
+  async changes({ service, group }: GroupKey, _: string, watch: Watcher): Promise<GroupChanges> {
     const { version } = splitService(service);
     const nodes = new Map<string, RegistryNode>();
     let strategy: Strategy | undefined;
-    for (const name of await this.names(service, watching)) {
+    for (const name of await this.names(service, { watch })) {
       const provider = parseProvider(name);
       if (provider === null) this.warnOfForeignRecord(service, name);
       if (provider?.group !== group || (version !== undefined && provider.version !== version)) continue;

@@ -15,6 +15,7 @@ export interface FeedSettings {
   /** What the consumer is listed as. */
   readonly name: string;
   readonly snapshots: Snapshots | null;
+  readonly protectMs: number;
 }
 
 /** Follows one group in one registry: from its snapshot, and then by a delta at each change. */
@@ -23,6 +24,10 @@ export class Feed {
   /** The registry has confirmed the copy on the present connection. */
   live = false;
   private error: ZabkeeperError | null = null;
+  private readAtMs = Number.NEGATIVE_INFINITY;
+  private confirmedOn: Layout | null = null;
+  /** Runs from when a new session first misses the group, until that is believed. */
+  private doubt: NodeJS.Timeout | undefined;
   private listedOn: Layout | null = null;
   private readonly chore = new Chore(() => this.refresh());
   private readonly closing = new AbortController();
@@ -70,6 +75,7 @@ export class Feed {
   close(): void {
     this.closing.abort();
     this.forgetLink();
+    clearTimeout(this.doubt);
     this.link.layout?.unwatch(this.key, this.chore.request);
     // A session that has ended is off the list already.
     this.listedOn?.listAsSubscriber(this.key, null).catch(() => {});
@@ -88,31 +94,34 @@ export class Feed {
   }
 
   private async refresh(): Promise<void> {
-    await this.loaded;
-    const { layout, connected } = this.link;
     const { signal } = this.closing;
+    await this.loaded;
+    const earlyMs = this.readAtMs + CONSUMER_COALESCE_MS - performance.now();
+    if (earlyMs > 0) await pause(earlyMs, signal);
+    const { layout, connected } = this.link;
     if (layout === null || !connected || signal.aborted) return;
     try {
       await this.read(layout);
     } catch (error) {
-      if (signal.aborted || layout.client.signal.aborted) return;
-      this.fail(error as ZabkeeperError);
+      if (!signal.aborted && !layout.client.signal.aborted) this.fail(layout, error as ZabkeeperError);
     }
-    await pause(CONSUMER_COALESCE_MS, signal);
+    this.readAtMs = performance.now();
+    // A read that was under way at the close has set the watch again.
+    if (signal.aborted) layout.unwatch(this.key, this.chore.request);
   }
 
   private async read(layout: Layout): Promise<void> {
     const { key, copy } = this;
-    const watching = { watch: this.chore.request, signal: this.closing.signal };
     const { sign } = copy;
-    let changes = await layout.changes(key, sign, watching);
+    let changes = await layout.changes(key, sign, this.chore.request);
     if (!changes.full && !copy.leadsToSign(changes)) {
       // `forget` may have changed the copy meanwhile, which is no fault.
       if (copy.sign === sign)
         this.link.warn(`the changes to ${key.group} of ${key.service} do not match their sign`);
-      changes = await layout.changes(key, "", watching);
+      changes = await layout.changes(key, "", this.chore.request);
     }
-    watching.signal.throwIfAborted();
+    if (this.closing.signal.aborted) return;
+    this.confirm(layout);
     this.accept(changes, null);
     // A full list may mean a group that was made anew, with no subscribers.
     if (layout === this.listedOn && !changes.full) return;
@@ -132,11 +141,27 @@ export class Feed {
     if (news) this.onChange(error === null ? removed : []);
   }
 
-  /** A group that is missing has no nodes. After any other refusal the copy stays, as a stale one. */
-  private fail(error: ZabkeeperError): void {
+  private confirm(layout: Layout | null): void {
+    this.confirmedOn = layout;
+    clearTimeout(this.doubt);
+    this.doubt = undefined;
+  }
+
+  /**
+   * A group that goes while this session watches was removed. One that a new session misses may
+   * have been lost with the registry's data, so for a time the copy stays, as after any other refusal.
+   */
+  private fail(layout: Layout, error: ZabkeeperError): void {
     if (error.code === "noService" || error.code === "noGroup") {
-      this.accept(NOTHING, error);
-      return;
+      if (this.confirmedOn === layout || this.copy.size === 0) {
+        this.confirm(layout);
+        this.accept(NOTHING, error);
+        return;
+      }
+      this.doubt ??= setTimeout(() => {
+        this.confirm(this.link.layout);
+        this.chore.request();
+      }, this.settings.protectMs);
     }
     const { group, service } = this.key;
     if (error.code !== this.error?.code)

@@ -13,6 +13,7 @@ import type { ServiceView } from "./types.js";
  * is disabled if it is so in any, and otherwise is as the first tells it.
  */
 function merge(feeds: readonly Feed[]): RegistryNode[] {
+  if (feeds.length === 1) return (feeds[0] as Feed).copy.nodes.sort(byHost);
   const merged = new Map<string, RegistryNode>();
   for (const live of [false, true]) {
     const rank = new Map<string, RegistryNode>();
@@ -39,7 +40,7 @@ export class GroupCache {
   constructor(
     readonly key: GroupKey,
     links: readonly Link[],
-    settings: FeedSettings & { readonly protectMs: number },
+    settings: FeedSettings,
   ) {
     this.protection = new Protection(settings.protectMs, () => this.update([]));
     this.feeds = links.map((link) => new Feed(link, key, settings, (removed) => this.update(removed)));
@@ -76,7 +77,8 @@ export class GroupCache {
     const nodes = protection.update(working.filter(isEnabled), unreachable.filter(isEnabled));
     const source = feeds.find(({ copy }) => copy.size > 0) ?? feeds.find(({ copy }) => copy.sign !== "");
     return {
-      ...this.key,
+      service: this.key.service,
+      group: this.key.group,
       nodes,
       working,
       unreachable,
@@ -87,9 +89,11 @@ export class GroupCache {
   }
 }
 
+const FIELDS = ["host", "weight", "enabled", "unreachableSinceMs", "extInfo"] as const;
+
 function sameNodes(some: readonly RegistryNode[], others: readonly RegistryNode[]): boolean {
   const same = (node: RegistryNode, index: number): boolean =>
-    node === others[index] || JSON.stringify(node) === JSON.stringify(others[index]);
+    node === others[index] || FIELDS.every((field) => node[field] === others[index]?.[field]);
   return some.length === others.length && some.every(same);
 }
 

@@ -3,11 +3,6 @@ import type { Client } from "../client.js";
 import type { GroupChanges, GroupKey, NodeOwner } from "../registry-types.js";
 import type { Watcher } from "../types.js";
 
-export interface Watching {
-  readonly watch: Watcher;
-  readonly signal: AbortSignal;
-}
-
 /** How one kind of registry is read and written, on one session. A refusal's `operationIndex` names the node. */
 export interface Layout {
   readonly client: Client;
@@ -16,7 +11,7 @@ export interface Layout {
   /** Spares a node that a session other than these has. */
   unregister(nodes: readonly NodeRegistration[], owners: readonly bigint[]): Promise<void>;
   owner(node: NodeRegistration, watch: Watcher): Promise<NodeOwner>;
-  changes(key: GroupKey, sinceSign: string, watching: Watching): Promise<GroupChanges>;
+  changes(key: GroupKey, sinceSign: string, watch: Watcher): Promise<GroupChanges>;
   /** Null takes the session off the list. */
   listAsSubscriber(key: GroupKey, name: string | null): Promise<void>;
   unwatch(key: GroupKey, watch: Watcher): void;
@@ -29,8 +24,7 @@ export function zabkeeperLayout(client: Client): Layout {
     register: (nodes) => registry.register(nodes),
     unregister: async (nodes, owners) => void (await registry.unregister(nodes, { owners })),
     owner: (node, watch) => registry.owner(node, { watch }),
-    changes: ({ service, group }, sinceSign, watching) =>
-      registry.changes(service, group, sinceSign, watching),
+    changes: ({ service, group }, sinceSign, watch) => registry.changes(service, group, sinceSign, { watch }),
     listAsSubscriber: ({ service, group }, name) => registry.listAsSubscriber(service, group, name),
     unwatch: ({ service, group }, watch) => registry.unwatch({ service, group }, watch),
   };

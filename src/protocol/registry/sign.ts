@@ -17,8 +17,12 @@ function termOf(text: string): bigint {
   return createHash("sha256").update(text).digest().readBigUInt64BE();
 }
 
+let latest: { readonly strategy: string; readonly term: bigint } | undefined;
+
+/** Every delta is checked with it, so the latest is remembered. */
 export function strategyTerm(strategy: string): bigint {
-  return termOf(strategy);
+  if (latest?.strategy !== strategy) latest = { strategy, term: termOf(strategy) };
+  return latest.term;
 }
 
 /** Zero for no node. */
