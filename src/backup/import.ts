@@ -158,8 +158,9 @@ function addMissingBuiltIns(tree: Tree): void {
   for (const path of [parentOf(CONFIG_PATH), CONFIG_PATH, QUOTA_PATH]) {
     if (tree.find(path) !== undefined) continue;
     // A copy, since the original comes with its children.
-    const { name, acl, version, data } = initial.find(path) as Znode;
-    const node = Object.assign(new Znode(name, acl, 0n, 0, null), { version });
+    const { name, acl, revision, data } = initial.find(path) as Znode;
+    const node = new Znode(name, acl, 0n, 0, null);
+    node.revision = revision;
     node.store(loadData(data));
     tree.attach(tree.find(parentOf(path)) as Znode, path, node);
   }
