@@ -161,6 +161,13 @@ describe("a provider", () => {
     });
   });
 
+  test("goes on after a call is aborted, and says that it may", async () => {
+    const provider = openProvider(servers());
+    const error = await errorOf(provider.register(newService().node(A), { signal: AbortSignal.abort() }));
+    expect(error).toMatchObject({ code: "aborted", outcome: "unknown" });
+    await expectStates(provider, ["registered"]);
+  });
+
   test("with a wrong password is told so, without waiting for the deadline", async () => {
     const provider = openProvider({ servers: servers(), auth: "x".repeat(5000).concat(":y") });
     expect(await codeOf(provider.register(newService().node(A)))).toBe("authFailed");

@@ -1,5 +1,5 @@
 import { setTimeout as sleep } from "node:timers/promises";
-import { checkInteger, ZabkeeperError } from "../errors.js";
+import { checkInteger, withUnknownOutcome, ZabkeeperError } from "../errors.js";
 import { listOf, nodeKeyOf, registrationOf } from "../registry-arguments.js";
 import type { NodeKey, Registration } from "../registry-types.js";
 import type { Closeable } from "../types.js";
@@ -109,6 +109,9 @@ export class Provider implements Closeable {
         new ZabkeeperError("timeout", describeSilence(links, timeoutMs), {
           outcome: "unknown",
         }),
+    }).catch((error: ZabkeeperError) => {
+      // Giving up the wait does not take the wish back.
+      throw signals.some((signal) => signal?.aborted) ? withUnknownOutcome(error, undefined) : error;
     });
   }
 }
