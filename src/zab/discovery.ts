@@ -17,8 +17,13 @@ export class Discovery {
   private ownPromise: Ticket | null = null;
   /** Set once a quorum has promised. Before that, no log may be touched. */
   private ownSync: Ticket | null = null;
+  /** The voters whose promises are being confirmed, and the probe that they must answer. */
+  private confirming: { readonly feeds: readonly LearnerFeed[]; readonly round: number } | null = null;
 
-  constructor(private readonly context: Context) {
+  constructor(
+    private readonly context: Context,
+    private readonly nextProbeRound: () => number,
+  ) {
     this.start = context.history.durable;
     this.clusterId = this.start.clusterId || context.settings.newClusterId;
     this.sinceMs = context.nowMs;
@@ -51,8 +56,8 @@ export class Discovery {
     if (this.ownSync === null) {
       const open = electors.filter(({ info }) => info.acceptedEpoch < this.epoch);
       if (!context.isQuorumWith(open.length)) return "too few voters can promise the new epoch";
-      const promises = electors.filter(({ answer }) => answer?.promised).length;
-      if (!this.mayInform || !context.isQuorumWith(promises)) return null;
+      const promises = electors.filter(({ answer }) => answer?.promised);
+      if (!this.mayInform || !context.isQuorumWith(promises.length) || !this.confirm(promises)) return null;
       this.ownSync = history.enterEpoch(this.epoch, this.clusterId);
     }
 
@@ -64,6 +69,21 @@ export class Discovery {
       context.notice({ event: "established", epoch: this.epoch });
     }
     return null;
+  }
+
+  /**
+   * A voter can promise, be wiped, and rejoin the old leader before the next promise is made. So the
+   * promises must be seen to stand at one time: each voter answers a probe sent after the last of them.
+   */
+  private confirm(promises: readonly LearnerFeed[]): boolean {
+    const { context } = this;
+    if (context.isQuorumWith(1)) return true;
+    if (this.confirming === null || promises.some((feed) => !this.confirming?.feeds.includes(feed))) {
+      this.confirming = { feeds: promises, round: this.nextProbeRound() };
+      for (const { id } of promises) context.send(id, { kind: "probe", round: this.confirming.round });
+    }
+    const { round } = this.confirming;
+    return context.isQuorumWith(promises.filter(({ probeRound }) => probeRound >= round).length);
   }
 
   private chooseEpoch(electors: readonly LearnerFeed[]): string | null {

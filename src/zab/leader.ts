@@ -21,7 +21,7 @@ export class Leader implements RoleState {
   private waiting: { from: number; forward: Forward }[] = [];
 
   constructor(private readonly context: Context) {
-    this.discovery = new Discovery(context);
+    this.discovery = new Discovery(context, () => ++this.probeRound);
     this.sinceMs = context.nowMs;
   }
 

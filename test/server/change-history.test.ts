@@ -1,3 +1,4 @@
+import assert from "node:assert";
 import { expect, test } from "vitest";
 import { HISTORY_BYTES_MAX, HISTORY_CHANGES_MAX } from "../../src/limits.js";
 import { ChangeHistory } from "../../src/server/change-history.js";
@@ -11,7 +12,7 @@ const DATA = [
   Buffer.alloc(0),
   Buffer.from([0, 0xff, 0x80]),
   Buffer.from("节点"),
-  Buffer.alloc(5000, 1),
+  Buffer.alloc(4097, 1),
 ];
 const FIRST_ZXID = 0xffff_0000_0000_0001n;
 
@@ -35,7 +36,11 @@ test("changes come back as they went in, packed or not, after any zxid", () => {
   const changes = Array.from({ length: 1100 }, (_, index) => change(index));
   const history = historyOf(changes);
   for (const zxid of [0n, ...[0, 255, 256, 511, 512, 1099].map((index) => changes[index].zxid)]) {
-    expect([...history.after(zxid)]).toEqual(changes.filter((each) => each.zxid > zxid));
+    // Not toEqual, which walks each Buffer a byte at a time.
+    assert.deepStrictEqual(
+      [...history.after(zxid)],
+      changes.filter((each) => each.zxid > zxid),
+    );
   }
 });
 
