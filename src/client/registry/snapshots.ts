@@ -1,8 +1,9 @@
 import { createHash, randomBytes } from "node:crypto";
-import { mkdir, open, readdir, readFile, rename, rm, stat } from "node:fs/promises";
+import { open, readdir, readFile, rename, rm, stat } from "node:fs/promises";
 import { join, resolve } from "node:path";
 import { codeOf, messageOf } from "../../errors.js";
 import { CONSUMER_SNAPSHOT_BYTES_MAX } from "../../limits.js";
+import { makeDirectory } from "../../make-directory.js";
 import type { GroupChanges, GroupKey } from "../registry-types.js";
 import { Chore, pause } from "./chore.js";
 import type { Warn } from "./link.js";
@@ -102,7 +103,7 @@ export class Snapshots {
     if (group === null) return rm(path, { force: true });
     const text = JSON.stringify({ format: FORMAT, checksum: checksumOf(name, group), group });
     if (Buffer.byteLength(text) > CONSUMER_SNAPSHOT_BYTES_MAX) throw new Error(`${name} would be too large`);
-    await mkdir(this.folder, { recursive: true, mode: 0o700 });
+    makeDirectory(this.folder, 0o700);
     // A name of its own, so that consumers that share the folder need no lock.
     const temporary = `${path}.${randomBytes(8).toString("hex")}.tmp`;
     try {
