@@ -88,16 +88,22 @@ export const HAZARDS = [
   {
     name: "16",
     what: "a follower that rejoins its leader is cut back to the commit point",
-    caughtBy: ["invariant 5", "invariant 7"],
+    caughtBy: ["invariant 5", "invariant 9"],
     edits: [
       [
         "zab/learner-feed.ts",
-        "const { commonZxid } = this;\n    this.cutZxid = this.context.history.log.lastZxid;",
-        `const { log, committedZxid, durable } = this.context.history;
-        const established = Number(committedZxid >> 32n) === durable.acceptedEpoch;
-        const rejoins = established && this.answer?.currentEpoch === durable.acceptedEpoch;
-        this.cutZxid = rejoins ? committedZxid : log.lastZxid;
-        const commonZxid = this.commonZxid && minZxid(this.commonZxid, this.cutZxid);`,
+        "const { commonZxid } = this;",
+        `const { committedZxid, durable } = this.context.history;
+        const epochs = [Number(committedZxid >> 32n), this.answer?.currentEpoch];
+        this.rejoins = epochs.every((epoch) => epoch === durable.acceptedEpoch);
+        const commonZxid = this.rejoins ? this.commonZxid && minZxid(this.commonZxid, committedZxid) : this.commonZxid;`,
+      ],
+      // Outstanding proposals follow only after the sync, or they would go to disk in the write that cuts them.
+      ["zab/learner-feed.ts", "toZxid = this.voter ?", "toZxid = this.voter && !this.rejoins ?"],
+      [
+        "zab/learner-feed.ts",
+        "if (!established || ",
+        'if (!established || (this.rejoins && this.phase === "syncing") || ',
       ],
     ],
   },

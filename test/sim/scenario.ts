@@ -19,6 +19,7 @@ const CALM: Setup = {
   logCacheBytes: MIB,
   networkMs: 1,
   diskMs: 2,
+  encodesPeerMessages: true,
 };
 
 export const create = (

@@ -99,7 +99,12 @@ export class Ledger {
           (epoch ? `that epoch starts from ${hex(epoch.start.zxid)}` : "nobody leads that epoch"),
       );
     }
-    if (history.depth <= (epoch.held.get(voter)?.depth ?? -1)) return;
+    const before = epoch.held.get(voter);
+    if (before === history) return;
+    if (before !== undefined && before.depth > history.depth) {
+      const what = `${voter.name} is cut back from ${hex(before.zxid)} to ${hex(history.zxid)}`;
+      throw new Violation("invariant 9", `${what} within epoch ${number}, whose leader has both`);
+    }
     epoch.held.set(voter, history);
     const byQuorum = [...epoch.held.values()].sort((a, b) => b.depth - a.depth)[this.world.quorumSize - 1];
     if (byQuorum !== undefined && !byQuorum.chosen) this.choose(byQuorum);

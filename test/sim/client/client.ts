@@ -40,6 +40,8 @@ export class Client implements ConnectionListener {
   private lastNumber = 0;
   private connectionCount = 0;
   private failedAttempts = 0;
+  /** It goes round the nodes from a random one, so that it cannot try a frozen node for ever. */
+  private turn: number;
   private stopped = false;
 
   constructor(
@@ -52,6 +54,7 @@ export class Client implements ConnectionListener {
     const { random } = world;
     this.name = `client ${id}`;
     this.machines = world.machines;
+    this.turn = random.integer(0, world.machines.length - 1);
     this.watches = new WatchCheck(world, checks.model, this.name);
     if (protocol.name === "native")
       this.stream = new StreamCheck(
@@ -109,6 +112,7 @@ export class Client implements ConnectionListener {
   onGreeting(session: ReturnType<Protocol["readConnectReply"]>): void {
     this.world.trace?.(this.name, session ? `has session ${hex(session.sessionId)}` : "hears of its expiry");
     this.failedAttempts = 0;
+    this.turn = this.world.random.integer(0, this.machines.length - 1);
     if (session === null) {
       if (this.sessionId === 0n || this.checks.model.latest.sessions.has(this.sessionId))
         throw new Violation("invariant 15", `${this.name} is told that its open session has expired`);
@@ -184,7 +188,7 @@ export class Client implements ConnectionListener {
   }
 
   private connect(): void {
-    const { process, name } = this.world.random.pick(this.machines);
+    const { process, name } = this.machines[this.turn++ % this.machines.length] as Machine;
     if (process === null || this.stopped) {
       this.connectLater();
       return;

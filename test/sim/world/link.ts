@@ -1,5 +1,6 @@
 /** Links between nodes, as src/net/peer-links.ts keeps them: one for each pair, dialled by the higher id. */
-import type { PeerMessage } from "../../../src/generated/peer.js";
+import { type PeerMessage, readPeerMessage, writePeerMessage } from "../../../src/generated/peer.js";
+import { decode, encode } from "../../../src/protocol/protobuf.js";
 import { describeMessage } from "./describe.js";
 import type { Machine } from "./machine.js";
 import { Pipe } from "./pipe.js";
@@ -34,9 +35,11 @@ export class LinkEnd {
 
   /** One write can arrive in several reads, and a fault can fall between them. */
   flush(): void {
-    const { random } = this.process.world;
+    const { random, setup } = this.process.world;
     let messages = this.unsent;
     this.unsent = [];
+    if (setup.encodesPeerMessages)
+      messages = messages.map((message) => decode(readPeerMessage, encode(writePeerMessage, message)));
     while (messages.length > 1 && random.chance(0.3)) {
       const count = random.integer(1, messages.length - 1);
       this.outgoing.send(messages.slice(0, count));

@@ -19,11 +19,13 @@ export interface Setup {
   /** The longest that a healthy network and a healthy disk take. */
   readonly networkMs: number;
   readonly diskMs: number;
+  /** Whether messages between nodes go through their codec. Handing them over as they are is faster. */
+  readonly encodesPeerMessages: boolean;
 }
 
 export function drawSetup(random: Random): Setup {
   return {
-    voters: random.pick([1, 3, 3, 3, 3, 3, 3, 5, 5, 5]),
+    voters: random.pick([1, 1, 2, 3, 3, 3, 3, 3, 3, 3, 3, 3, 3, 4, 5, 5, 5, 5, 5, 5]),
     observers: random.pick([0, 0, 0, 0, 1, 1, 2]),
     clients: random.integer(2, 4),
     // Short ones mostly, since a run's cost is in its heartbeats.
@@ -35,6 +37,7 @@ export function drawSetup(random: Random): Setup {
     logCacheBytes: random.pick([0, 4 * KIB, 16 * KIB, MIB, MIB]),
     networkMs: random.pick([1, 5, 25]),
     diskMs: random.pick([1, 8, 30]),
+    encodesPeerMessages: random.chance(0.1),
   };
 }
 
