@@ -2,13 +2,13 @@
 // `caughtBy` names the rules that may fire; a node that merely crashes does not count.
 export const HAZARDS = [
   {
-    name: "2",
+    name: "promise",
     what: "a voter that had accepted the epoch already answers with a promise",
     caughtBy: ["invariant 2"],
     edits: [["zab/learner.ts", "this.acknowledgeEpoch(false)", "this.acknowledgeEpoch(wantsPromise)"]],
   },
   {
-    name: "2-leader",
+    name: "count-promise",
     what: "the leader counts an answer that is no promise",
     caughtBy: ["invariant 2"],
     edits: [
@@ -17,7 +17,7 @@ export const HAZARDS = [
     ],
   },
   {
-    name: "6",
+    name: "early-ack",
     what: "a follower acknowledges NEWLEADER while the DIFF is still queued for its disk",
     caughtBy: ["invariant 8"],
     edits: [
@@ -32,7 +32,7 @@ export const HAZARDS = [
     ],
   },
   {
-    name: "7",
+    name: "epoch-first",
     what: "a follower stores the new epoch before the DIFF",
     caughtBy: ["invariant 7", "invariant 9"],
     edits: [
@@ -48,7 +48,7 @@ export const HAZARDS = [
     ],
   },
   {
-    name: "8",
+    name: "no-trunc",
     what: "a follower with an uncommitted tail gets a plain DIFF",
     caughtBy: ["invariant 3", "invariant 4", "invariant 9"],
     edits: [
@@ -65,13 +65,13 @@ export const HAZARDS = [
     ],
   },
   {
-    name: "9",
+    name: "replay-tail",
     what: "a restarted node applies its uncommitted tail",
     caughtBy: ["invariant 11"],
     edits: [["storage/recovery.ts", "proposal.zxid <= head.committedZxid", "true"]],
   },
   {
-    name: "13",
+    name: "diff-gap",
     what: "a DIFF has a gap where the epoch changes, and receivers do not check the chain",
     caughtBy: ["invariant 4"],
     edits: [
@@ -86,7 +86,7 @@ export const HAZARDS = [
     ],
   },
   {
-    name: "16",
+    name: "cut-back",
     what: "a follower that rejoins its leader is cut back to the commit point",
     caughtBy: ["invariant 5", "invariant 9"],
     edits: [
@@ -108,7 +108,7 @@ export const HAZARDS = [
     ],
   },
   {
-    name: "21",
+    name: "own-copy",
     what: "the leader counts its own copy before the flush",
     caughtBy: ["invariant 6"],
     edits: [["zab/leader.ts", "[history.durable.lastZxid, ", "[history.log.lastZxid, "]],
@@ -131,15 +131,13 @@ export const HAZARDS = [
     name: "resubmit",
     what: "a node serves again before it knows which of its writes were committed",
     caughtBy: ["exactly once"],
-    edits: [["zab/learner-feed.ts", " && committedZxid >= this.cutZxid", ""]],
+    edits: [["zab/learner.ts", " && this.context.history.appliedZxid >= this.upToDateZxid", ""]],
   },
   {
     name: "hold-silent",
     what: "a node without a quorum goes on answering",
     caughtBy: ["holding"],
-    edits: [
-      ["server/clients.ts", 'flush(): void {\n    if (this.mode === "holding") return;', "flush(): void {"],
-    ],
+    edits: [["server/clients.ts", 'this.mode === "holding" || this.withOutput', "this.withOutput"]],
   },
   {
     name: "hold-bound",
