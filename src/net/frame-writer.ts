@@ -61,13 +61,6 @@ export class FrameWriter {
     this.endFrame(start);
   }
 
-  /** A byte for each character, behind their count. */
-  latin1(value: string): void {
-    this.int32(value.length);
-    const at = this.reserve(value.length);
-    this.buffer.write(value, at, "latin1");
-  }
-
   /** Hands over all that was written and starts afresh. */
   take(): Buffer {
     const written = this.buffer.subarray(0, this.end);

@@ -1,14 +1,14 @@
 import { FrameWriter } from "../net/frame-writer.js";
-import { JuteReader, writeBytes, writeStat } from "../protocol/zookeeper/jute.js";
+import { JuteReader, writeStat } from "../protocol/zookeeper/jute.js";
 import type { Acl } from "../state/acl.js";
 import type { Change } from "../state/tree.js";
-import { storeData } from "../state/znode.js";
 import type { Zxid } from "../zab/zxid.js";
 
 /** What a stream needs of a change. */
 export type PastChange = Omit<Change, "parentAcl">;
 
 const TYPES = ["created", "dataChanged", "deleted", "aclChanged"] as const satisfies Change["type"][];
+const NOT_IN_A_PATH = "\0";
 const output = new FrameWriter();
 
 export function changeBytes({ path, stat }: Pick<Change, "path" | "stat">): number {
@@ -21,41 +21,50 @@ export class ChangePack {
   readonly lastZxid: Zxid;
   /** By `changeBytes`. */
   readonly bytes: number = 0;
-  private readonly content: Buffer;
+  /** Each change's type, zxid and Stat, and whether its data is a string. */
+  private readonly fields: Buffer;
+  /** These two are joined first, since copying one long string is far quicker than many short ones. */
+  private readonly paths: Buffer;
+  private readonly strings: Buffer;
+  private readonly otherData: (Uint8Array | null)[] = [];
   /** Each change's ACL, and after it the former one where that changed. */
   private readonly acls: Acl[] = [];
 
   constructor(changes: readonly PastChange[]) {
+    const strings: string[] = [];
     for (const change of changes) {
       const { data } = change;
       output.byte(TYPES.indexOf(change.type));
-      output.text(change.path);
       output.int64(change.zxid);
-      if (typeof data === "string") output.latin1(data);
-      else writeBytes(output, data);
       writeStat(output, change.stat);
+      output.byte(typeof data === "string" ? 1 : 0);
+      if (typeof data === "string") strings.push(data);
+      else this.otherData.push(data);
       this.acls.push(change.acl);
       if (change.formerAcl !== null) this.acls.push(change.formerAcl);
       this.bytes += changeBytes(change);
     }
     this.count = changes.length;
     this.lastZxid = (changes.at(-1) as PastChange).zxid;
-    this.content = output.take();
+    this.fields = output.take();
+    this.paths = Buffer.from(changes.map(({ path }) => path).join(NOT_IN_A_PATH));
+    this.strings = Buffer.from(strings.join(""), "latin1");
   }
 
   *[Symbol.iterator](): Generator<PastChange> {
-    const input = new JuteReader(this.content);
-    for (let aclIndex = 0; input.remainingBytes > 0; ) {
-      const type = TYPES[input.byte()] as Change["type"];
-      yield {
-        type,
-        path: input.text(),
-        zxid: input.zxid(),
-        data: storeData(input.bytes()),
-        stat: input.stat(),
-        acl: this.acls[aclIndex++] as Acl,
-        formerAcl: type === "aclChanged" ? (this.acls[aclIndex++] as Acl) : null,
-      };
+    const input = new JuteReader(this.fields);
+    const [acls, otherData] = [this.acls.values(), this.otherData.values()];
+    let stringsAt = 0;
+    for (const path of this.paths.toString().split(NOT_IN_A_PATH)) {
+      const [type, zxid, stat] = [TYPES[input.byte()] as Change["type"], input.zxid(), input.stat()];
+      const isString = input.bool();
+      const data = isString
+        ? this.strings.toString("latin1", stringsAt, stringsAt + stat.dataLength)
+        : (otherData.next().value as Uint8Array | null);
+      if (isString) stringsAt += stat.dataLength;
+      const acl = acls.next().value as Acl;
+      const formerAcl = type === "aclChanged" ? (acls.next().value as Acl) : null;
+      yield { type, path, zxid, data, stat, acl, formerAcl };
     }
   }
 }

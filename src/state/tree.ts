@@ -62,10 +62,11 @@ export class Tree {
   }
 
   insert(parent: Znode, path: string, node: Znode): Change {
-    this.noteChildren(parent, 1, node.czxid);
+    const { czxid } = node;
+    this.noteChildren(parent, 1, czxid);
     this.attach(parent, path, node);
     this.undo?.push(() => this.detach(parent, path, node));
-    return this.record("created", path, node, node.czxid, parent.acl);
+    return this.record("created", path, node, czxid, parent.acl);
   }
 
   remove(parent: Znode, path: string, node: Znode, zxid: Zxid): void {

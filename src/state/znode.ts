@@ -1,12 +1,11 @@
-import { crc32 } from "node:zlib";
 import type { Stat } from "../generated/client.js";
 import { KIB } from "../limits.js";
-import type { Zxid } from "../zab/zxid.js";
+import { counterOf, epochOf, makeZxid, type Zxid } from "../zab/zxid.js";
 import { type Acl, OPEN_ACL } from "./acl.js";
-import { mix, mixBig, mixText } from "./hash.js";
+import { mix, mixBig, mixBytes, mixText } from "./hash.js";
 
 const STRING_DATA_BYTES_MAX = 4 * KIB;
-/** A node, its zxid, its times and its slot in the parent, as measured on a 64-bit heap. */
+/** A node, its revision and its slot in the parent, as measured on a 64-bit heap. */
 const ZNODE_OVERHEAD_BYTES = 240;
 /** A family and its smallest Map. */
 const FAMILY_OVERHEAD_BYTES = 280;
@@ -72,14 +71,32 @@ export class Znode {
   family: Family | null = null;
   /** Its term of the state digest, which covers all but the family. */
   hash = 0;
+  // In 32-bit halves, which V8 keeps in place. Whole, each would be one more object for it to move and mark.
+  private readonly czxidHigh: number;
+  private readonly czxidLow: number;
+  private readonly ctimeHigh: number;
+  private readonly ctimeLow: number;
 
   constructor(
     readonly name: string,
     public acl: Acl,
-    readonly czxid: Zxid,
-    readonly ctime: number,
+    czxid: Zxid,
+    ctime: number,
     readonly lifetime: Lifetime | null,
-  ) {}
+  ) {
+    this.czxidHigh = epochOf(czxid) | 0;
+    this.czxidLow = counterOf(czxid) | 0;
+    this.ctimeHigh = Math.floor(ctime / 2 ** 32) | 0;
+    this.ctimeLow = ctime | 0;
+  }
+
+  get czxid(): Zxid {
+    return makeZxid(this.czxidHigh, this.czxidLow);
+  }
+
+  get ctime(): number {
+    return this.ctimeHigh * 2 ** 32 + (this.ctimeLow >>> 0);
+  }
 
   get mzxid(): Zxid {
     return this.revision === null ? this.czxid : this.revision.mzxid;
@@ -118,9 +135,12 @@ export class Znode {
   /** Call it last, after the other fields are set. */
   store(data: Uint8Array | null): void {
     this.data = storeData(data);
-    let hash = mixText(data === null ? -1 : crc32(data), this.name);
-    hash = mixBig(mixBig(hash, this.czxid), this.mzxid);
-    hash = mix(mix(mix(mix(hash, this.ctime), this.mtime), this.version), this.aversion);
+    let hash = mixText(data === null ? -1 : mixBytes(0, data), this.name);
+    hash = mix(
+      mix(hash, this.czxidLow),
+      this.revision === null ? this.czxidLow : counterOf(this.revision.mzxid),
+    );
+    hash = mix(mix(mix(mix(hash, this.ctimeLow), this.mtime), this.version), this.aversion);
     const { lifetime } = this;
     if (lifetime?.kind === "ephemeral") hash = mixBig(hash, lifetime.owner);
     else if (lifetime !== null) hash = mix(hash, lifetime.kind === "ttl" ? lifetime.ttlMs : -1);
@@ -135,15 +155,15 @@ export class Znode {
     family.pzxid = pzxid;
     family.sortedNames = null;
     const untouched = created === 0 && pzxid === this.czxid;
-    family.hash = untouched ? 0 : mix(mixBig(mixBig(this.name.length, this.czxid), pzxid), created);
+    family.hash = untouched ? 0 : mix(mixBig(mix(this.name.length, this.czxidLow), pzxid), created);
     return family;
   }
 
   stat(): Stat {
-    const { family, lifetime, childCount } = this;
+    const { czxid, revision, family, lifetime, childCount } = this;
     return {
-      czxid: this.czxid,
-      mzxid: this.mzxid,
+      czxid,
+      mzxid: revision === null ? czxid : revision.mzxid,
       ctime: this.ctime,
       mtime: this.mtime,
       version: this.version,
@@ -153,7 +173,7 @@ export class Znode {
       ephemeralOwner: lifetime?.kind === "ephemeral" ? lifetime.owner : 0n,
       dataLength: this.dataLength,
       numChildren: childCount,
-      pzxid: family === null ? this.czxid : family.pzxid,
+      pzxid: family === null ? czxid : family.pzxid,
     };
   }
 

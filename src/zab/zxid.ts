@@ -3,16 +3,23 @@ export type Zxid = bigint;
 
 export const COUNTER_MAX = 0xffff_ffff;
 
+/** Joins and splits without the bigints that shifting would make along the way. */
+const halves = new DataView(new ArrayBuffer(8));
+
 export function makeZxid(epoch: number, counter: number): Zxid {
-  return (BigInt(epoch) << 32n) | BigInt(counter);
+  halves.setUint32(0, epoch);
+  halves.setUint32(4, counter);
+  return halves.getBigUint64(0);
 }
 
 export function epochOf(zxid: Zxid): number {
-  return Number(zxid >> 32n);
+  halves.setBigUint64(0, zxid);
+  return halves.getUint32(0);
 }
 
 export function counterOf(zxid: Zxid): number {
-  return Number(zxid & 0xffff_ffffn);
+  halves.setBigUint64(0, zxid);
+  return halves.getUint32(4);
 }
 
 export function formatZxid(zxid: Zxid): string {
