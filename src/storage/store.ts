@@ -20,8 +20,8 @@ type Staging = { readonly generation: number; chunkCount: number; bytes: number 
 export class Store {
   /** Bytes of log behind the snapshot. */
   logBytes: number;
-  private head: Head;
-  private readonly recoveredHead: Head;
+  private readonly head: { -readonly [Field in keyof Head]: Head[Field] };
+  private readonly recoveredSequence: number;
   private records: LogRecord[];
   private garbage: string[];
   private lastGeneration: number;
@@ -36,7 +36,8 @@ export class Store {
     { head, records, garbage }: StoredLayout,
     private readonly onIdle: () => void,
   ) {
-    this.head = this.recoveredHead = head;
+    this.head = { ...head };
+    this.recoveredSequence = head.sequence;
     this.records = records;
     this.garbage = garbage;
     this.lastGeneration = head.snapshot.generation;
@@ -71,8 +72,7 @@ export class Store {
     const operations: DiskOperation[] = this.takeGarbage();
     if (waiting !== null) this.addWrite(waiting.write, operations);
     this.addOwnChunk(operations);
-    operations.push({ type: "del", key: headKey(this.head.sequence) });
-    this.head = { ...this.head, sequence: this.head.sequence + 1 };
+    operations.push({ type: "del", key: headKey(this.head.sequence++) });
     operations.push(put(headKey(this.head.sequence), encode(writeHead, this.head)));
     this.waiting = null;
     this.busy = true;
@@ -85,7 +85,8 @@ export class Store {
 
   private takeGarbage(): DiskOperation[] {
     // What recovery found goes all at once: a later deletion could hit a key that is in use again.
-    const count = this.head === this.recoveredHead ? this.garbage.length : PURGE_RECORDS_PER_WRITE;
+    const count =
+      this.head.sequence === this.recoveredSequence ? this.garbage.length : PURGE_RECORDS_PER_WRITE;
     return this.garbage.splice(-count).map((key) => ({ type: "del", key }));
   }
 
@@ -106,7 +107,8 @@ export class Store {
       this.records.push({ previousZxid: proposal.previousZxid, bytes: content.length });
       this.logBytes += content.length;
     }
-    this.head = { ...this.head, ...position, committedZxid: maxZxid(committedZxid, this.head.committedZxid) };
+    Object.assign(this.head, position);
+    this.head.committedZxid = maxZxid(committedZxid, this.head.committedZxid);
   }
 
   private addReceivedChunk({ index, data }: SnapshotChunk, operations: DiskOperation[]): void {
@@ -151,11 +153,8 @@ export class Store {
   private switchTo(staging: Staging, zxid: Zxid): void {
     this.discard(this.head.snapshot);
     this.garbage = this.garbage.concat(this.dropRecords(({ previousZxid }) => previousZxid < zxid));
-    this.head = {
-      ...this.head,
-      snapshot: { ...staging, zxid },
-      committedZxid: maxZxid(zxid, this.head.committedZxid),
-    };
+    this.head.snapshot = { ...staging, zxid };
+    this.head.committedZxid = maxZxid(zxid, this.head.committedZxid);
   }
 
   /** Returns their keys. */

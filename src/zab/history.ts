@@ -118,11 +118,12 @@ export class History {
   takeWrite(nowMs: number): DiskWrite | undefined {
     if (this.gathering === null || this.inFlight !== null) return undefined;
     const { chunks, proposals, sync } = this.gathering;
+    const { acceptedEpoch, currentEpoch, clusterId } = this.epochs;
     const write: DiskWrite = {
       chunks,
       rewind: sync === null || sync.mode === "diff" ? null : { mode: sync.mode, zxid: sync.zxid },
       proposals,
-      position: { ...this.epochs, lastZxid: this.log.lastZxid },
+      position: { acceptedEpoch, currentEpoch, lastZxid: this.log.lastZxid, clusterId },
       committedZxid: this.committedZxid,
     };
     this.gathering = null;
