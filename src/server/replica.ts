@@ -17,6 +17,9 @@ import { ChangeHistory } from "./change-history.js";
 import type { Host } from "./host.js";
 import type { Telemetry } from "./telemetry.js";
 
+/** A proposal with more takes too long to apply for its COMMIT to wait. */
+const QUICK_TRANSACTIONS = 16;
+
 export interface Recovered {
   readonly state: State;
   readonly changes: ChangeHistory;
@@ -107,6 +110,7 @@ export class Replica {
     while (bytes < APPLY_BYTES_PER_TURN) {
       const proposal = this.zab.takeCommitted();
       if (proposal === undefined) return bytes > 0;
+      if (proposal.count > QUICK_TRANSACTIONS) this.host.flushPeers();
       applyProposal(this.state, proposal, this.listener);
       this.listener.onProposalApplied();
       this.telemetry.noteProposal(proposal.body.length);
@@ -116,11 +120,16 @@ export class Replica {
     return true;
   }
 
-  /** Does what the core asks: sends, then writes, so that the peers' disks work beside our own. */
+  /**
+   * Does what the core asks: sends, then writes, so that the peers' disks work beside our own. A COMMIT
+   * alone is left for the end of the turn, behind the replies that it allows.
+   */
   carryOutEffects(): void {
     const { host, zab, store } = this;
+    let urgent = false;
     for (const effect of zab.takeEffects(host.wallClockMs())) {
       if (effect.kind === "send") {
+        urgent ||= effect.message.kind !== "commit";
         host.sendToPeer(effect.to, effect.message);
       } else if (effect.kind === "write") {
         store.enqueue(effect.write, () => zab.onFlushed());
@@ -134,7 +143,7 @@ export class Replica {
         host.disconnectPeer(effect.peerId);
       }
     }
-    host.flushPeers();
+    if (urgent) host.flushPeers();
     this.snapshotIfDue();
     store.flush();
   }

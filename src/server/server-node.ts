@@ -175,6 +175,7 @@ export class ServerNode implements Services, ReplicaListener {
     if (applied || this.submitter.hasUnsent) this.exchange();
     this.streams.sendPages(this.replica.state);
     this.clients.flush();
+    this.host.flushPeers();
   };
 
   private exchange(): void {
