@@ -12,12 +12,14 @@ const LEVEL_OPTIONS = {
   // Values are read only at start-up, so neither a cache nor compression would pay.
   compression: false,
   cacheSize: 0,
-  writeBufferSize: 8 * MIB,
-  maxFileSize: 8 * MIB,
+  // Small, because the log's fsync waits behind each table that is written or deleted.
+  writeBufferSize: MIB,
+  maxFileSize: 2 * MIB,
 } as const;
 /** Frozen, because `level` spreads it into each operation, which V8 otherwise does twenty times slower. */
 const FLUSHED = Object.freeze({ sync: true });
 
+const MAPPED_BYTES_TOLERATED = 8 * MIB;
 /** Damage that LevelDB calls an IO error: a missing file, or a read past the end of a table that was cut. */
 const DAMAGED_FILE = /does not exist|No such file|\.ldb: Invalid argument/;
 
@@ -106,7 +108,7 @@ export class LevelDisk implements DiskReader, DiskWriter {
       bytes += entry[1].length;
       yield entry;
     }
-    if (bytes < LEVEL_OPTIONS.maxFileSize) return;
+    if (bytes < MAPPED_BYTES_TOLERATED) return;
     await this.level.close();
     await this.level.open({ createIfMissing: false });
   }
