@@ -1,10 +1,7 @@
 /** The server's side of SASL DIGEST-MD5 (RFC 2831), authentication only, as ZooKeeper uses it. */
-import { createHash, timingSafeEqual } from "node:crypto";
+import { timingSafeEqual } from "node:crypto";
+import { DIGEST_URI, digestProofs, FIRST_USE, QUALITY, REALM } from "./digest-md5.js";
 
-const REALM = "zk-sasl-md5";
-const DIGEST_URI = `zookeeper/${REALM}`;
-const FIRST_USE = "00000001";
-const QUALITY = "auth";
 /** `name=token` or `name="quoted \" text"`, and the commas after it. */
 const DIRECTIVE = /([\w-]+)\s*=\s*(?:"((?:[^"\\]|\\.)*)"|([^\s",]+))\s*(?:,[\s,]*|$)/sy;
 
@@ -59,17 +56,14 @@ export class SaslExchange {
     const password = this.users.get(user);
     const claimed = Buffer.from(directives.get("response") ?? "", "latin1");
     for (const secret of encodings(user, realm, password ?? "")) {
-      const suffix = actingAs === undefined ? "" : `:${actingAs}`;
-      const key = md5(`${md5(secret, "binary")}:${this.nonce}:${clientNonce}${suffix}`, "hex");
-      const prefix = `${key}:${this.nonce}:${FIRST_USE}:${clientNonce}:${QUALITY}:`;
-      const expected = Buffer.from(md5(prefix + md5(`AUTHENTICATE:${uri}`, "hex"), "hex"));
+      const proofs = digestProofs({ secret, nonce: this.nonce, clientNonce, uri, actingAs });
+      const expected = Buffer.from(proofs.client);
       if (
         claimed.length === expected.length &&
         timingSafeEqual(claimed, expected) &&
         password !== undefined
       ) {
-        const proof = md5(prefix + md5(`:${uri}`, "hex"), "hex");
-        return { kind: "success", token: Buffer.from(`rspauth=${proof}`), user };
+        return { kind: "success", token: Buffer.from(`rspauth=${proofs.server}`), user };
       }
     }
     return { kind: "failure" };
@@ -94,8 +88,4 @@ function encodings(...parts: string[]): string[] {
   const asUtf8 = (part: string): string => Buffer.from(part).toString("latin1");
   const asRfc = (part: string): string => (/[\u0100-\uffff]/.test(part) ? asUtf8(part) : part);
   return [parts.map(asRfc).join(":"), parts.map(asUtf8).join(":")];
-}
-
-function md5(bytes: string, output: "hex" | "binary"): string {
-  return createHash("md5").update(bytes, "latin1").digest(output);
 }
