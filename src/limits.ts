@@ -78,6 +78,16 @@ export const CONNECTION_WATCH_HEAP_SHARE = 0.05;
 export const NODE_WATCH_HEAP_SHARE = 0.2;
 /** Streams of one connection. A further one fails with limitReached. */
 export const CONNECTION_STREAMS_MAX = 1024;
+/** The share of the heap that all streams may take. A further one fails with limitReached. */
+export const NODE_STREAM_HEAP_SHARE = 0.05;
+/**
+ * The share of the heap for images of the present state that streams have yet to send. Past it further
+ * ones wait, and one that has gone unpulled for this long starts afresh. At twice the share, so does the oldest.
+ */
+export const NODE_IMAGE_HEAP_SHARE = 0.05;
+export const IMAGE_IDLE_MS = 5000;
+/** Time in one turn for one connection's costly reads, and for all streams' pages. The rest wait for the next. */
+export const TURN_SHARE_MS = 20;
 /** A stream on a longer path fails with badArguments. */
 export const STREAM_PATH_LENGTH_MAX = 64 * KIB;
 /** Streams of one connection that send the present state at once. Further ones wait. */
@@ -95,8 +105,13 @@ export const CHILDREN_PAGE_BYTES = MIB;
 export const MULTI_READ_BYTES_MAX = 16 * MIB;
 /** The share of the heap that the state may fill; SNAP needs room for two. Then growth fails with limitReached. */
 export const STATE_HEAP_SHARE = 0.4;
-/** Containers and TTL nodes that the leader examines in one tick. The rest wait for the next. */
+/** What sessions, and the results that they keep, may take of a full heap. Then new ones are refused. */
+export const SESSION_HEAP_SHARE = 0.05;
+/** Memory for the ancestors and `auth` entries that one write stands for. More fails with tooLarge. */
+export const WRITE_EXPANSION_BYTES_MAX = 128 * MIB;
+/** Containers and TTL nodes that the leader examines in one tick, and their paths. The rest wait for the next. */
 export const SWEEP_NODES_PER_TICK = 10_000;
+export const SWEEP_BYTES_PER_TICK = MIB;
 /** Sessions that the leader expires in one tick. The rest wait for the next. */
 export const EXPIRIES_PER_TICK = 2000;
 /** Digests of recent proposals kept for comparing. A peer further behind does the comparing itself. */
@@ -250,6 +265,8 @@ export const BENCH_VALUE_POOL_BYTES = 4 * MIB;
 export const PATH_DEPTH_MAX = 1024;
 /** Operations in one multi. A longer one fails with tooLarge. */
 export const MULTI_OPERATIONS_MAX = 50_000;
+/** Text of a quota's limits. The rest is ignored. */
+export const QUOTA_TEXT_BYTES_MAX = 256;
 /** Nodes in one recursive delete. A larger one fails with tooLarge. */
 export const DELETE_TREE_NODES_MAX = 100_000;
 /** Children of one node, which is below what a Map holds. A further one fails with limitReached. */

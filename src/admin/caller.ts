@@ -65,7 +65,7 @@ export class Caller {
   }
 
   async write(write: Write, { id: sessionId, attachment }: Session): Promise<Result> {
-    const refusal = refuseWrite(this.services, write);
+    const refusal = refuseWrite(this.services, write, this.sender.identities);
     if (refusal !== null) return refusal;
     return this.submit(write, { ...this.sender, sessionId, attachment }, encodeRequest(write).length);
   }

@@ -1,9 +1,13 @@
 /** Refusals that rest on this node's own settings or memory. They come before the log, since apply may read neither. */
-import type { Failure, Operation, Result, Write } from "../generated/client.js";
-import { STATE_HEAP_SHARE } from "../limits.js";
+import type { AclEntry, Failure, Identity, Operation, Result, Write } from "../generated/client.js";
+import { SESSION_HEAP_SHARE, STATE_HEAP_SHARE, WRITE_EXPANSION_BYTES_MAX } from "../limits.js";
+import type { DecodedCall } from "../protocol/codec.js";
+import { REGISTRY_PATH, servicePath } from "../protocol/registry/layout.js";
+import { OPEN_ACL, requestedAclBytes } from "../state/acl.js";
 import { TOO_DEEP } from "../state/path.js";
 import { failure } from "../state/results.js";
-import { ancestorBytes } from "./request-cost.js";
+import { SESSION_OVERHEAD_BYTES } from "../state/sessions.js";
+import { expansionBytes } from "./request-cost.js";
 import type { Services } from "./services.js";
 
 export function dataBytesMax({ config }: Pick<Services, "config">): number {
@@ -18,8 +22,18 @@ function refuseGrowth({ replica, host, telemetry }: Services, addedBytes = 0): F
   return failure("limitReached", "the server's memory is full: delete some nodes");
 }
 
+/** Every node would stand still while it applied such a write, and again at each replay. */
+function refuseExpansion({ telemetry }: Services, addedBytes: number): Failure | null {
+  if (addedBytes <= WRITE_EXPANSION_BYTES_MAX) return null;
+  telemetry.refuse("tooLarge", { addedBytes });
+  return failure(
+    "tooLarge",
+    `one write's ancestors and ACLs may take at most ${WRITE_EXPANSION_BYTES_MAX} bytes`,
+  );
+}
+
 /** `addedBytes` is growth that the size of the request does not bound. */
-function refuseOperation(services: Services, operation: Operation, addedBytes = 0): Failure | null {
+function refuseOperation(services: Services, operation: Operation, addedBytes: number): Failure | null {
   if (operation.kind === "delete" || operation.kind === "check") return null;
   const dataBytes = operation.data?.length ?? 0;
   if (dataBytes > dataBytesMax(services)) {
@@ -30,35 +44,78 @@ function refuseOperation(services: Services, operation: Operation, addedBytes = 
     const ttl = operation.mode === "ttl" || operation.mode === "ttlSequential";
     if (ttl && !services.config.ttlNodesEnabled)
       return failure("unimplemented", "TTL nodes need extendedTypesEnabled=true");
-    return refuseGrowth(services, addedBytes);
+    return refuseGrowth(services, addedBytes) ?? refuseExpansion(services, addedBytes);
   }
   const { state } = services.replica;
   if (state.weightBytes < STATE_HEAP_SHARE * services.host.heapLimitBytes) return null;
   return dataBytes > (state.tree.find(operation.path)?.dataLength ?? 0) ? refuseGrowth(services) : null;
 }
 
-function refuseMulti(services: Services, operations: readonly Operation[]): Result | null {
+function refuseMulti(
+  services: Services,
+  operations: readonly Operation[],
+  identities: readonly Identity[],
+): Result | null {
   let addedBytes = 0;
   for (const [index, operation] of operations.entries()) {
-    if (operation.kind === "create") addedBytes += ancestorBytes(operation);
+    if (operation.kind === "create") addedBytes += expansionBytes(operation, identities);
     const refusal = refuseOperation(services, operation, addedBytes);
     if (refusal !== null) return { kind: "multiFailure", index, failure: refusal };
   }
   return null;
 }
 
+/** An ACL that is no longer than the present one stays possible: it may be what allows the deletes. */
+function refuseAcl(
+  services: Services,
+  path: string,
+  acl: readonly AclEntry[],
+  identities: readonly Identity[],
+): Failure | null {
+  const present = services.replica.state.tree.find(path)?.acl ?? OPEN_ACL;
+  return requestedAclBytes(acl, identities) > (present === OPEN_ACL ? 0 : present.bytes)
+    ? refuseGrowth(services)
+    : null;
+}
+
+/** Sessions have a share beyond the state's, because whoever comes to delete nodes needs one. */
+export function refuseSession(services: Services): Failure | null {
+  const bytes = SESSION_OVERHEAD_BYTES * services.replica.state.sessions.size;
+  return bytes < SESSION_HEAP_SHARE * services.host.heapLimitBytes ? null : refuseGrowth(services);
+}
+
+/** Any numbered write leaves a result in its session. Past their share, a session may keep one small one. */
+export function refuseResult(
+  services: Services,
+  { request, number, acknowledged }: DecodedCall,
+): Failure | null {
+  if (number === 0 || (number <= acknowledged + 1 && request.kind !== "multi")) return null;
+  const { weightBytes } = services.replica.state.sessions;
+  return weightBytes < SESSION_HEAP_SHARE * services.host.heapLimitBytes ? null : refuseGrowth(services);
+}
+
 /** Null if the write may go to the log. */
-export function refuseWrite(services: Services, write: Write): Result | null {
+export function refuseWrite(
+  services: Services,
+  write: Write,
+  identities: readonly Identity[],
+): Result | null {
   switch (write.kind) {
     case "create":
+      return refuseOperation(services, write, expansionBytes(write, identities));
     case "setData":
-      return refuseOperation(services, write);
+      return refuseOperation(services, write, 0);
     case "multi":
-      return refuseMulti(services, write.operations);
+      return refuseMulti(services, write.operations, identities);
     case "setAcl":
+      return refuseAcl(services, write.path, write.acl, identities);
     case "setRegistryAcl":
-      // A short ACL must stay possible: it may be what allows the deletes.
-      return write.acl.length > 1 ? refuseGrowth(services) : null;
+      return refuseAcl(
+        services,
+        write.service === null ? REGISTRY_PATH : servicePath(write.service),
+        write.acl,
+        identities,
+      );
     case "registerNodes":
     case "createGroup":
       return refuseGrowth(services);

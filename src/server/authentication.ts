@@ -30,6 +30,11 @@ export class Authentication {
       socket.identities.some(({ scheme, id }) => scheme === "x509" && id === security.x509SuperUser);
   }
 
+  /** The identities go into the log with the connection's writes, and may be far longer than those. */
+  get identityBytes(): number {
+    return this.identities.reduce((sum, { id }) => sum + id.length, 0);
+  }
+
   /** Whether it has all the identities that the operator requires. */
   get sufficient(): boolean {
     return this.security.requiredSchemes.every((required) =>

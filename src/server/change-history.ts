@@ -1,7 +1,7 @@
 import { HISTORY_BYTES_MAX, HISTORY_CHANGES_MAX } from "../limits.js";
 import { Queue } from "../queue.js";
 import type { Zxid } from "../zab/zxid.js";
-import { ChangePack, changeBytes, type PastChange } from "./change-pack.js";
+import { ChangePack, heldBytes, type PastChange } from "./change-pack.js";
 
 const PACK_CHANGES = 256;
 /** Left unpacked, because streams that keep up read only these. */
@@ -26,7 +26,7 @@ export class ChangeHistory {
   add(changes: readonly PastChange[]): void {
     for (const change of changes) {
       this.count++;
-      this.bytes += changeBytes(change);
+      this.bytes += heldBytes(change);
       if (this.recent.push(change) === RECENT_CHANGES + PACK_CHANGES) {
         this.packs.push(new ChangePack(this.recent.splice(0, PACK_CHANGES)));
       }
@@ -52,7 +52,7 @@ export class ChangeHistory {
     const pack = this.packs.shift();
     if (pack === undefined) {
       const change = this.recent.shift() as PastChange;
-      this.forget(change.zxid, 1, changeBytes(change));
+      this.forget(change.zxid, 1, heldBytes(change));
     } else {
       this.forget(pack.lastZxid, pack.count, pack.bytes);
     }

@@ -15,11 +15,17 @@ export function changeBytes({ path, stat }: Pick<Change, "path" | "stat">): numb
   return path.length + stat.dataLength;
 }
 
+/** With the ACL that a change took out of the tree, which from then on only the history keeps alive. */
+export function heldBytes(change: PastChange): number {
+  const dropped = change.type === "deleted" ? change.acl : change.formerAcl;
+  return changeBytes(change) + (dropped?.bytes ?? 0);
+}
+
 /** Changes as bytes. As objects they would live just long enough to fill the old heap with garbage. */
 export class ChangePack {
   readonly count: number;
   readonly lastZxid: Zxid;
-  /** By `changeBytes`. */
+  /** By `heldBytes`. */
   readonly bytes: number = 0;
   /** Each change's type, zxid and Stat, and whether its data is a string. */
   private readonly fields: Buffer;
@@ -42,7 +48,7 @@ export class ChangePack {
       else this.otherData.push(data);
       this.acls.push(change.acl);
       if (change.formerAcl !== null) this.acls.push(change.formerAcl);
-      this.bytes += changeBytes(change);
+      this.bytes += heldBytes(change);
     }
     this.count = changes.length;
     this.lastZxid = (changes.at(-1) as PastChange).zxid;

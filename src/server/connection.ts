@@ -1,11 +1,16 @@
 import { messageOf } from "../errors.js";
 import { isWrite, type Result, type StreamPage, type WatchEvent, type Write } from "../generated/client.js";
 import type { Sender } from "../generated/storage.js";
-import { CONNECTION_REQUEST_BYTES_MAX, CONNECTION_REQUESTS_MAX, SMALL_REQUEST_BYTES } from "../limits.js";
+import {
+  CONNECTION_REQUEST_BYTES_MAX,
+  CONNECTION_REQUESTS_MAX,
+  SMALL_REQUEST_BYTES,
+  TURN_SHARE_MS,
+} from "../limits.js";
 import type { ClientCodec, DecodedCall } from "../protocol/codec.js";
 import { Queue } from "../queue.js";
 import { DONE, failure } from "../state/results.js";
-import { countIfOverLimit, refuseWrite } from "./admission.js";
+import { countIfOverLimit, refuseResult, refuseWrite } from "./admission.js";
 import { Authentication } from "./authentication.js";
 import type { Channel, Conversation } from "./channel.js";
 import { answerLocally, type LocalRequest } from "./local-requests.js";
@@ -76,6 +81,8 @@ export class Connection implements Conversation {
   private slotBytes = 0;
   /** A request has come that ends the connection, so those behind it are not taken. */
   private ending = false;
+  /** Its reads have taken their share of this turn, so further ones wait for the next. */
+  private overTime = false;
   private readonly establishedAtMs: number;
   /** Not the call itself, which may hold megabytes. */
   private lastReply = { atMs: 0, latencyMs: 0, zxid: 0n, requestKind: "", callId: 0 };
@@ -105,10 +112,12 @@ export class Connection implements Conversation {
     const { clients } = this.services;
     if (clients.mode !== (this.grant.readOnly ? "readOnly" : "serving")) return false;
     const receivedBefore = this.traffic.received;
+    this.overTime = false;
     while (!channel.closed && !this.ending && !this.congested) {
       if (!this.receiveNext()) break;
     }
     if (this.traffic.received !== receivedBefore) clients.noteActivity(this);
+    if (this.overTime) this.services.wake();
     return !this.ending && !this.congested;
   }
 
@@ -157,7 +166,7 @@ export class Connection implements Conversation {
   /** A connection with nothing outstanding may always send a small request, so that a flood starves nobody. */
   private get congested(): boolean {
     const { length } = this.slots;
-    if (this.channel.backlogged) return true;
+    if (this.channel.backlogged || this.overTime) return true;
     if (length === 0)
       return this.services.submitter.overfull && this.channel.input.bufferedBytes > SMALL_REQUEST_BYTES;
     return (
@@ -179,7 +188,7 @@ export class Connection implements Conversation {
       this.channel.refuse("protocol", messageOf(error));
       return false;
     }
-    const { clients, submitter, replica } = this.services;
+    const { clients, submitter, replica, host } = this.services;
     this.traffic.received++;
     clients.traffic.received++;
     const result = this.settleOnArrival(call);
@@ -187,9 +196,12 @@ export class Connection implements Conversation {
     const submitted = result === null && isWrite(call.request);
     if (!submitted && this.slots.length === 0) {
       this.answer(call, this.sender, result, clients.nowMs);
+      if (!isAlwaysQuick(call)) this.overTime = host.monotonicMs() - clients.nowMs > TURN_SHARE_MS;
       return true;
     }
-    const bytes = frame.length + waitingCostBytes(replica.state.tree, call.request);
+    const { identities, identityBytes } = this.authentication;
+    const bytes =
+      frame.length + identityBytes + waitingCostBytes(replica.state.tree, call.request, identities);
     const slot = new Slot(this, call, this.sender, bytes, clients.nowMs, result, submitted);
     this.slots.push(slot);
     this.slotBytes += slot.bytes;
@@ -198,7 +210,8 @@ export class Connection implements Conversation {
   }
 
   /** The result of a request that changes the identities or is refused outright; otherwise null. */
-  private settleOnArrival({ request, number }: DecodedCall): Result | null {
+  private settleOnArrival(call: DecodedCall): Result | null {
+    const { request, number } = call;
     const { authentication } = this;
     if (request.kind === "failure") return request;
     if (request.kind === "authenticate" || request.kind === "sasl") {
@@ -216,7 +229,10 @@ export class Connection implements Conversation {
       return failure("notReadOnly", "this server has no quorum, and only answers reads");
     // A write that is sent again may have taken effect, so only the log can answer it.
     const repeated = number !== 0 && number <= this.grant.lastNumber;
-    return repeated ? null : refuseWrite(this.services, request);
+    if (repeated) return null;
+    return (
+      refuseWrite(this.services, request, authentication.identities) ?? refuseResult(this.services, call)
+    );
   }
 
   /** Up to the next write, which leaves that write first in the queue for when it is applied. */
@@ -262,6 +278,11 @@ export class Connection implements Conversation {
     const { identities, privileged } = this.authentication;
     return { sessionId: this.grant.sessionId, attachment: this.grant.attachment, identities, privileged };
   }
+}
+
+/** These are the commonest requests, and are spared a look at the clock. */
+function isAlwaysQuick({ request }: DecodedCall): boolean {
+  return request.kind === "getData" || request.kind === "exists";
 }
 
 function failsAuthentication(result: Result | null): boolean {

@@ -7,7 +7,7 @@ import { answerFourLetterWord, isFourLetterWord } from "../protocol/four-letter-
 import { NATIVE_MAGIC, NATIVE_PROTOCOL_VERSION, nativeCodec } from "../protocol/native.js";
 import { ZooKeeperCodec } from "../protocol/zookeeper/codec.js";
 import type { Session } from "../state/sessions.js";
-import { dataBytesMax } from "./admission.js";
+import { dataBytesMax, refuseSession } from "./admission.js";
 import type { Channel, Conversation } from "./channel.js";
 import { Connection, type Grant } from "./connection.js";
 import type { Services } from "./services.js";
@@ -97,6 +97,10 @@ export class Handshake implements Conversation {
   }
 
   private openSession(timeoutMs: number): void {
+    if (refuseSession(this.services) !== null) {
+      this.channel.end();
+      return;
+    }
     const sessionId = this.services.clients.newSessionId();
     const password = this.services.host.randomBytes(PASSWORD_BYTES);
     this.submit({ kind: "openSession", sessionId, password, timeoutMs }, (result) => {

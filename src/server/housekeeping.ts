@@ -1,5 +1,5 @@
 import type { ServerConfig } from "../config/server-config.js";
-import { EXPIRIES_PER_TICK, SWEEP_NODES_PER_TICK } from "../limits.js";
+import { EXPIRIES_PER_TICK, SWEEP_BYTES_PER_TICK, SWEEP_NODES_PER_TICK } from "../limits.js";
 import { isDue } from "../state/writes.js";
 import type { Host } from "./host.js";
 import type { Replica } from "./replica.js";
@@ -46,17 +46,25 @@ export class Housekeeping {
   }
 
   onTick(): void {
-    if (this.submitter.full) return;
     const { state, zab } = this.replica;
+    // However many writes are waiting: a flood must not keep a dead client's locks held.
     for (const sessionId of this.tracker.takeOverdue(zab.nowMs, EXPIRIES_PER_TICK)) {
       this.host.logger.info({ event: "expiry", session: formatSessionId(sessionId) }, "expiring a session");
       this.submitter.addOwn({ kind: "expireSession", sessionId, idleSinceZxid: state.zxid });
     }
+    if (!this.submitter.overfull) this.sweep();
+  }
+
+  private sweep(): void {
+    const { state, zab } = this.replica;
     if (zab.nowMs >= this.sweepAtMs && this.unswept.length === 0) {
       this.sweepAtMs = zab.nowMs + this.config.sweepIntervalMs;
       this.unswept = [...state.tree.index.sweepable];
     }
-    for (const path of this.unswept.splice(-SWEEP_NODES_PER_TICK)) {
+    for (let [count, bytes] = [0, 0]; count < SWEEP_NODES_PER_TICK && bytes < SWEEP_BYTES_PER_TICK; count++) {
+      const path = this.unswept.pop();
+      if (path === undefined) return;
+      bytes += path.length;
       if (isDue(state.tree.find(path), this.host.wallClockMs()))
         this.submitter.addOwn({ kind: "sweep", path });
     }

@@ -72,7 +72,7 @@ export class ServerNode implements Services, ReplicaListener {
     this.replica = new Replica(config, host, this.telemetry, recovered, this);
     this.submitter = new Submitter(host, this.telemetry, config.enforceQuota, () => this.wake());
     this.watches = new Watches(host.heapLimitBytes);
-    this.streams = new Streams(recovered.changes);
+    this.streams = new Streams(recovered.changes, this);
     this.clients = new Clients(this);
     this.report = reportOn(this);
     this.configText = configNodeText(config.members);

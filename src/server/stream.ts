@@ -33,6 +33,8 @@ function asSeenBy(
 export class Stream {
   /** The client has asked for a page. */
   pulled = true;
+  /** Monotonic. */
+  pagedAtMs = 0;
   /** Nothing that concerns it has happened since `afterZxid`, however far history has moved on. */
   private caughtUp = false;
   /** All changes up to here have been sent. Null before the first present state. */
@@ -48,6 +50,10 @@ export class Stream {
 
   get holdsImage(): boolean {
     return this.present !== null;
+  }
+
+  get imageBytes(): number {
+    return this.present?.image.weightBytes ?? 0;
   }
 
   get hasNews(): boolean {
@@ -78,6 +84,13 @@ export class Stream {
       return this.presentPage(this.present, true);
     }
     return this.present === null ? this.changesPage(state, history) : this.presentPage(this.present, false);
+  }
+
+  /** Gives up the image that it is sending. Its next page begins the present state anew. */
+  startAfresh(): void {
+    this.close();
+    this.afterZxid = null;
+    this.caughtUp = false;
   }
 
   close(): void {

@@ -1,20 +1,37 @@
 import type { OpenStream, Result } from "../generated/client.js";
-import { CONNECTION_IMAGES_MAX, CONNECTION_STREAMS_MAX, STREAM_PATH_LENGTH_MAX } from "../limits.js";
+import {
+  CONNECTION_IMAGES_MAX,
+  CONNECTION_STREAMS_MAX,
+  IMAGE_IDLE_MS,
+  NODE_IMAGE_HEAP_SHARE,
+  NODE_STREAM_HEAP_SHARE,
+  STREAM_PATH_LENGTH_MAX,
+  TURN_SHARE_MS,
+} from "../limits.js";
 import { ancestry, pathProblem } from "../state/path.js";
 import { DONE, failure } from "../state/results.js";
 import type { State } from "../state/state.js";
 import type { Change } from "../state/tree.js";
 import type { Zxid } from "../zab/zxid.js";
 import type { ChangeHistory } from "./change-history.js";
+import type { Services } from "./services.js";
 import { Stream, type StreamHolder } from "./stream.js";
+
+const STREAM_OVERHEAD_BYTES = 500;
 
 /** The streams of this node's connections, and which of them are due a page. */
 export class Streams {
   private readonly byHolder = new Map<StreamHolder, Map<number, Stream>>();
   private readonly byPath = new Map<string, Set<Stream>>();
   private readonly due = new Set<Stream>();
+  /** Those that hold an image, oldest first. */
+  private readonly imaging = new Set<Stream>();
+  private bytes = 0;
 
-  constructor(readonly history: ChangeHistory) {}
+  constructor(
+    readonly history: ChangeHistory,
+    private readonly services: Pick<Services, "host" | "wake">,
+  ) {}
 
   open(holder: StreamHolder, request: OpenStream): Result {
     const { id, path } = request;
@@ -26,6 +43,9 @@ export class Streams {
     if (held.size >= CONNECTION_STREAMS_MAX) {
       return failure("limitReached", `a connection has at most ${CONNECTION_STREAMS_MAX} streams`);
     }
+    if (this.bytes >= NODE_STREAM_HEAP_SHARE * this.services.host.heapLimitBytes)
+      return failure("limitReached", "this server has too many streams");
+    this.bytes += STREAM_OVERHEAD_BYTES + path.length;
     const stream = new Stream(holder, request);
     this.byHolder.set(holder, held.set(id, stream));
     this.byPath.set(path, (this.byPath.get(path) ?? new Set<Stream>()).add(stream));
@@ -46,6 +66,8 @@ export class Streams {
     const stream = held?.get(id);
     if (held === undefined || stream === undefined) return DONE;
     stream.close();
+    this.bytes -= STREAM_OVERHEAD_BYTES + stream.request.path.length;
+    this.imaging.delete(stream);
     this.due.delete(stream);
     held.delete(id);
     if (held.size === 0) this.byHolder.delete(holder);
@@ -82,18 +104,52 @@ export class Streams {
 
   /** Once a turn. A stream that must wait stays due. */
   sendPages(state: State): void {
+    if (this.due.size === 0 && this.imaging.size === 0) return;
+    const { host } = this.services;
+    const startMs = host.monotonicMs();
+    let roomBytes = this.boundImages(startMs);
     for (const stream of this.due) {
       const { holder } = stream;
-      if (holder.backlogged || (stream.needsReset(state, this.history) && !this.mayTakeImage(holder)))
-        continue;
+      const resets = stream.needsReset(state, this.history);
+      if (holder.backlogged || (resets && !this.mayTakeImage(stream, roomBytes))) continue;
       this.due.delete(stream);
       stream.pulled = false;
-      holder.push(stream.nextPage(state, this.history));
+      // A push that overflows the connection closes the stream, so it comes last.
+      const page = stream.nextPage(state, this.history);
+      stream.pagedAtMs = host.monotonicMs();
+      if (stream.holdsImage) this.imaging.add(stream);
+      else this.imaging.delete(stream);
+      if (resets) roomBytes -= stream.imageBytes;
+      holder.push(page);
+      // A page may have to search all the history, and after a failover every stream needs one.
+      if (stream.pagedAtMs - startMs > TURN_SHARE_MS) {
+        this.services.wake();
+        return;
+      }
     }
   }
 
-  private mayTakeImage(holder: StreamHolder): boolean {
-    const streams = [...(this.byHolder.get(holder)?.values() ?? [])];
-    return streams.filter((stream) => stream.holdsImage).length < CONNECTION_IMAGES_MAX;
+  /** An image keeps the old form of every node that changes, for as long as its reader takes. Gives the room left. */
+  private boundImages(nowMs: number): number {
+    const shareBytes = NODE_IMAGE_HEAP_SHARE * this.services.host.heapLimitBytes;
+    let bytes = 0;
+    for (const stream of this.imaging) bytes += stream.imageBytes;
+    for (const stream of this.imaging) {
+      if (bytes < shareBytes) break;
+      if (bytes < 2 * shareBytes && nowMs - stream.pagedAtMs <= IMAGE_IDLE_MS) continue;
+      bytes -= stream.imageBytes;
+      stream.startAfresh();
+      this.imaging.delete(stream);
+    }
+    return shareBytes - bytes;
+  }
+
+  private mayTakeImage({ holder, request }: Stream, roomBytes: number): boolean {
+    // One node goes in one page, so nothing is held.
+    if (!request.recursive) return true;
+    if (roomBytes <= 0) return false;
+    let held = 0;
+    for (const stream of this.imaging) if (stream.holder === holder) held++;
+    return held < CONNECTION_IMAGES_MAX;
   }
 }

@@ -11,7 +11,7 @@ export const REFUSALS = {
   futureZxid: "closed a connection that has seen a later zxid than this cluster has",
   authentication: "closed a connection that failed to authenticate",
   tooLarge: "refused a request that is over a size limit",
-  watches: "refused a watch or a stream: the connection has too many",
+  watches: "refused a watch or a stream: the connection or the server has too many",
   memory: "refused growth: the state is near the heap limit. Delete nodes, or raise --max-old-space-size",
   softQuota: "a soft quota is exceeded",
   backPressure: "stopped reading a connection until its requests are answered and its replies are read",

@@ -15,6 +15,8 @@ export const ALL = 31;
 /** The identities that an `auth` entry stands for. */
 const PROVEN_SCHEMES = ["digest", "sasl", "x509"];
 const ENTRY_OVERHEAD_BYTES = 100;
+/** A check that compares more pairs of entry and identity than this is worth remembering. */
+const QUICK_COMPARISONS_MAX = 8;
 
 export type Principal = Pick<Sender, "identities" | "privileged">;
 
@@ -27,7 +29,7 @@ export interface Acl {
   readonly bytes: number;
 }
 
-function bytesOf({ scheme, id }: AclEntry): number {
+function bytesOf({ scheme, id }: Identity): number {
   return ENTRY_OVERHEAD_BYTES + scheme.length + id.length;
 }
 
@@ -90,10 +92,25 @@ function isValid({ scheme, id }: AclEntry): boolean {
   }
 }
 
+function provenOf(identities: readonly Identity[]): Identity[] {
+  return identities.filter(({ scheme }) => PROVEN_SCHEMES.includes(scheme));
+}
+
+/** The most that a requested ACL adds to a node's weight, once `auth` is spelled out. */
+export function requestedAclBytes(requested: readonly AclEntry[], identities: readonly Identity[]): number {
+  if (isOpen(requested)) return 0;
+  const authBytes = provenOf(identities).reduce((sum, identity) => sum + bytesOf(identity), 0);
+  const bytes = requested.reduce(
+    (sum, entry) => sum + (entry.scheme === "auth" ? authBytes : bytesOf(entry)),
+    0,
+  );
+  return Math.min(bytes, ACL_BYTES_MAX);
+}
+
 /** The ACL to store for a request: no duplicates, and `auth` spelled out. Null if it is invalid. */
 export function resolveAcl(requested: readonly AclEntry[], identities: readonly Identity[]): Acl | null {
   if (isOpen(requested)) return OPEN_ACL;
-  const proven = identities.filter(({ scheme }) => PROVEN_SCHEMES.includes(scheme));
+  const proven = provenOf(identities);
   const entries: AclEntry[] = [];
   let bytes = 0;
   for (const entry of new Map(requested.map((entry) => [keyOf(entry), entry])).values()) {
@@ -110,18 +127,35 @@ export function resolveAcl(requested: readonly AclEntry[], identities: readonly 
 
 function matches(entry: AclEntry, identity: Identity): boolean {
   if (entry.scheme !== identity.scheme) return false;
-  if (entry.scheme !== "ip") return sameSecret(entry.id, identity.id);
+  if (entry.scheme !== "ip")
+    return entry.id.length === identity.id.length && sameSecret(entry.id, identity.id);
   const range = parseIpRange(entry.id);
   return range !== null && rangeContains(range, identity.id);
+}
+
+function grantedTo(identities: readonly Identity[], { entries }: Acl): number {
+  let granted = 0;
+  for (const entry of entries) {
+    if (identities.some((identity) => matches(entry, identity))) granted |= entry.permissions;
+  }
+  return granted;
+}
+
+// Only saves time: a multi may ask one long ACL the same thing for each of its operations, on every node.
+let recentGrants = { identities: [] as readonly Identity[], byAcl: new WeakMap<Acl, number>() };
+
+function rememberedGrant(identities: readonly Identity[], acl: Acl): number {
+  if (recentGrants.identities !== identities) recentGrants = { identities, byAcl: new WeakMap() };
+  const granted = recentGrants.byAcl.get(acl) ?? grantedTo(identities, acl);
+  recentGrants.byAcl.set(acl, granted);
+  return granted;
 }
 
 /** Whether the ACL grants at least one of these permissions. */
 export function permits(acl: Acl, permissions: number, { identities, privileged }: Principal): boolean {
   if ((acl.worldPermissions & permissions) !== 0 || privileged) return true;
-  return acl.entries.some(
-    (entry) =>
-      (entry.permissions & permissions) !== 0 && identities.some((identity) => matches(entry, identity)),
-  );
+  const quick = acl.entries.length * identities.length <= QUICK_COMPARISONS_MAX;
+  return ((quick ? grantedTo(identities, acl) : rememberedGrant(identities, acl)) & permissions) !== 0;
 }
 
 /** For a reader without ADMIN: a digest's hash would let it guess passwords at leisure. */

@@ -1,5 +1,6 @@
 /** Quotas as zkCli sets them: nodes under /zookeeper/quota that mirror the paths they limit. */
 import type { Failure } from "../generated/client.js";
+import { QUOTA_TEXT_BYTES_MAX } from "../limits.js";
 import { QUOTA_PATH } from "./built-in.js";
 import { ancestry } from "./path.js";
 import { failure } from "./results.js";
@@ -12,7 +13,7 @@ const STATS_SUFFIX = "/zookeeper_stats";
 
 /** Reads one figure of `count=5,bytes=-1=;byteHardLimit=900;countHardLimit=5`. Below zero is no limit. */
 function limitOf(limits: Znode, key: string): number {
-  const text = Buffer.from(loadData(limits.data) ?? []).toString("latin1");
+  const text = Buffer.from(loadData(limits.data)?.subarray(0, QUOTA_TEXT_BYTES_MAX) ?? []).toString("latin1");
   return Number(new RegExp(`(?:^|[,;])${key}=(-?\\d+)`).exec(text)?.[1] ?? -1);
 }
 

@@ -12,6 +12,8 @@ import type { Tree } from "./tree.js";
 import { loadData, walk, Znode } from "./znode.js";
 
 const NO_NODE = failure("noNode");
+/** About what a lookup's answer takes besides its data or names. */
+const LOOKUP_OVERHEAD_BYTES = 100;
 
 export interface ReadContext {
   readonly tree: Tree;
@@ -53,6 +55,7 @@ function multiRead(context: ReadContext, { lookups }: MultiRead, sender: Sender)
   const results = lookups.map((lookup) => {
     if (bytes > MULTI_READ_BYTES_MAX) return tooLarge;
     const result = read(context, lookup, sender);
+    bytes += LOOKUP_OVERHEAD_BYTES;
     if (result.kind === "nodeData") bytes += result.stat.dataLength;
     if (result.kind === "children") for (const name of result.names) bytes += name.length + 4;
     return result;

@@ -5,13 +5,14 @@ import type { Zxid } from "../zab/zxid.js";
 import { mix, mixBig } from "./hash.js";
 import { failure } from "./results.js";
 
-const SESSION_OVERHEAD_BYTES = 600;
+export const SESSION_OVERHEAD_BYTES = 600;
 const RESULT_OVERHEAD_BYTES = 200;
 
+/** Paths count as UTF-8, so that a session's results always fit one frame of a snapshot. */
 export function resultWeightBytes(result: Result): number {
   if (result.kind === "results")
     return result.results.reduce((sum, item) => sum + resultWeightBytes(item), 0);
-  return RESULT_OVERHEAD_BYTES + (result.kind === "created" ? result.path.length : 0);
+  return RESULT_OVERHEAD_BYTES + (result.kind === "created" ? Buffer.byteLength(result.path) : 0);
 }
 
 export interface Session {

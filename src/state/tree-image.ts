@@ -1,6 +1,9 @@
 import type { Zxid } from "../zab/zxid.js";
 import { type FrozenZnode, walk, type Znode } from "./znode.js";
 
+const POINTER_BYTES = 24;
+const ORIGINAL_OVERHEAD_BYTES = 400;
+
 /**
  * A subtree exactly as it was at one zxid, to be read in slices while the tree moves on. Making one
  * copies only pointers; a node is copied when it is about to change.
@@ -10,6 +13,7 @@ export class TreeImage {
   private readonly depths: number[] = [];
   private readonly originals = new Map<Znode, FrozenZnode>();
   private position = 0;
+  private originalBytes = 0;
 
   constructor(
     top: Znode,
@@ -30,8 +34,15 @@ export class TreeImage {
     return this.position === this.nodes.length;
   }
 
+  /** An estimate of the memory that it holds. */
+  get weightBytes(): number {
+    return POINTER_BYTES * this.nodes.length + this.originalBytes;
+  }
+
   beforeChange(node: Znode): void {
-    if (node.czxid <= this.zxid && !this.originals.has(node)) this.originals.set(node, node.freeze());
+    if (node.czxid > this.zxid || this.originals.has(node)) return;
+    this.originals.set(node, node.freeze());
+    this.originalBytes += ORIGINAL_OVERHEAD_BYTES + node.dataLength;
   }
 
   /** Depth first, with parents first. */

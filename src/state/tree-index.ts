@@ -73,7 +73,8 @@ export class TreeIndex {
   count(path: string, node: Znode, sign: 1 | -1): void {
     this.nodeCount += sign;
     this.dataBytes += sign * (node.name.length + node.dataLength);
-    this.weightBytes += sign * node.weightBytes;
+    // The tables here hold whole paths, and a name that was sliced from one keeps all of it alive.
+    this.weightBytes += sign * (node.weightBytes + path.length - node.name.length);
     this.adjustDigest(sign * (node.hash + (node.family?.hash ?? 0)));
     if (this.usages.size === 0) return;
     for (const top of ancestry(path)) {

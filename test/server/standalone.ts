@@ -104,6 +104,8 @@ export function brief(messages: ReturnType<Visitor["take"]>) {
 export class Standalone {
   node!: ServerNode;
   nowMs = 0;
+  /** Added at each look at the clock, which makes all work seem slow. */
+  workMs = 0;
   wallClockOffsetMs = 1_700_000_000_000;
   diskStalled = false;
   readonly log: { message: string; refusal?: string }[] = [];
@@ -120,7 +122,10 @@ export class Standalone {
       heapLimitBytes,
       counterMax: 2 ** 32 - 1,
       snapshotChunkBytes: 1000,
-      monotonicMs: () => server.nowMs,
+      monotonicMs() {
+        server.nowMs += server.workMs;
+        return server.nowMs;
+      },
       wallClockMs: () => server.nowMs + server.wallClockOffsetMs,
       randomBytes,
       afterInput: (callback) => void server.turns.push(callback),

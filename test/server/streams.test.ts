@@ -1,6 +1,13 @@
-import { expect, test } from "vitest";
+import { expect, test, vi } from "vitest";
 import type { StreamPage } from "../../src/generated/client.js";
-import { CONNECTION_STREAMS_MAX, HISTORY_CHANGES_MAX, STREAM_PAGE_BYTES } from "../../src/limits.js";
+import {
+  CONNECTION_STREAMS_MAX,
+  HISTORY_CHANGES_MAX,
+  IMAGE_IDLE_MS,
+  MIB,
+  STREAM_PAGE_BYTES,
+  TURN_SHARE_MS,
+} from "../../src/limits.js";
 import { create, OPEN, remove, setData } from "../state/machine.js";
 import { brief, Standalone, type Visitor } from "./standalone.js";
 
@@ -95,4 +102,44 @@ test("a connection's streams are bounded", async () => {
     ...Array.from({ length: CONNECTION_STREAMS_MAX + 1 }, (_, id) => ({ ...open("/s"), id })),
   );
   expect(brief(results).indexOf("limitReached")).toBe(CONNECTION_STREAMS_MAX);
+});
+
+test("a node's streams are bounded, and a closed one makes room", async () => {
+  const server = await Standalone.start("", { heapLimitBytes: MIB });
+  const [first, second] = [server.connect(), server.connect()];
+  const long = open(`/${"x".repeat(60_000)}`);
+  expect([first, second].map((client) => brief(client.send(long))[0])).toEqual(["done", "limitReached"]);
+  first.listener.onClosed();
+  expect(brief(second.send(long))[0]).toBe("done");
+});
+
+test("slow pages are made over several turns", async () => {
+  const { server, reader } = await setUp();
+  const writesBefore = reader.socketWrites;
+  // So that all ten are due at once.
+  const opened = vi.spyOn(server.node.streams, "sendPages").mockImplementation(() => {});
+  reader.send(...Array.from({ length: 10 }, (_, id) => ({ ...open("/s"), id })));
+  opened.mockRestore();
+  server.workMs = TURN_SHARE_MS + 1;
+  server.node.wake();
+  server.settle();
+  expect([reader.take().length, reader.socketWrites - writesBefore]).toEqual([10, 11]);
+});
+
+test.each([
+  ["holds up others only until it counts as idle", 1, IMAGE_IDLE_MS + 100],
+  ["is given up at once at twice the share", 2, 0],
+])("a present state that goes unread %s, and starts afresh", async (_, rewrites, waitMs) => {
+  const server = await Standalone.start("", { heapLimitBytes: 20 * STREAM_PAGE_BYTES });
+  const [idler, reader, writer] = [0, 1, 2].map(() => server.connect({ timeoutMs: 10_000 }));
+  const big = "b".repeat(STREAM_PAGE_BYTES);
+  writer.send(create("/s", big), create("/s/a", big), create("/other"));
+  expect(pageOf(idler.send(open("/s"))).zxid).toBeNull();
+  writer.send(...[setData("/s", "new"), setData("/s/a", "new")].slice(0, rewrites));
+  const early = reader.send(open("/other"));
+  expect(pageOf(early) === undefined).toBe(waitMs > 0);
+  server.pass(waitMs);
+  expect(told(pageOf([...early, ...reader.take()]))).toEqual(["created /other "]);
+  const page = pageOf(idler.send(PULL));
+  expect([page.reset, told(page)[0]]).toEqual([true, "created /s new"]);
 });

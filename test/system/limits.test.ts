@@ -187,3 +187,30 @@ test("one multi cannot make more nodes than the heap holds", async () => {
   await expect((await connect()).multi(creates)).rejects.toMatchObject({ code: "limitReached" });
   await expectUnharmed();
 });
+
+test("short names under a long one are refused before their paths fill the heap", async () => {
+  const { connect, expectUnharmed } = await cappedCluster();
+  const client = await connect();
+  const parent = `/${"p".repeat(100 * KIB)}`;
+  await client.create(parent);
+  const refusal = await untilRefused(20, (index) =>
+    client.create(`${parent}/a-name-of-some-length-${index}`),
+  );
+  expect(refusal).toMatchObject({ code: "limitReached" });
+  await expectUnharmed();
+});
+
+test("ACLs that were replaced do not fill the heap", async () => {
+  const { port, expectUnharmed } = await cappedCluster();
+  const wire = await Wire.open(port);
+  await wire.must(op.create("/a"));
+  for (let count = 0; count < 300; count++) {
+    await wire.must(
+      op.setAcl("/a", [
+        [31, "world", "anyone"],
+        [count, "sasl", "x".repeat(MIB / 2)],
+      ]),
+    );
+  }
+  await expectUnharmed();
+});

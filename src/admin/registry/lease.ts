@@ -1,5 +1,6 @@
 import type { Result, Write } from "../../generated/client.js";
 import { toHex } from "../../protocol/registry/sign.js";
+import { refuseSession } from "../../server/admission.js";
 import { grantedTimeoutMs, PASSWORD_BYTES } from "../../server/handshake.js";
 import type { Services } from "../../server/services.js";
 import { sameSecret } from "../../state/secret.js";
@@ -22,6 +23,8 @@ export class Lease {
   ) {}
 
   static async open(services: Services, caller: Caller, ttlMs: number): Promise<Lease> {
+    const refusal = refuseSession(services);
+    if (refusal !== null) throw HttpError.of(refusal);
     const sessionId = services.clients.newSessionId();
     const password = services.host.randomBytes(PASSWORD_BYTES);
     const timeoutMs = grantedTimeoutMs(services.config, ttlMs);
