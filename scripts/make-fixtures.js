@@ -7,11 +7,11 @@ import { appendFileSync, cpSync, existsSync, mkdirSync, readFileSync, writeFileS
 import { connect as connectTcp } from "node:net";
 import { basename, join } from "node:path";
 import { setTimeout as sleep } from "node:timers/promises";
-import { fileURLToPath } from "node:url";
 import { Acl, connect, Permission } from "../dist/index.js";
 import { FORMAT_VERSION } from "../dist/storage/layout.js";
 import { startCluster } from "../dist/testing.js";
 import { dumpTree } from "../test/support/dump-tree.js";
+import { CLI, fromRoot } from "./paths.js";
 
 const YEARS_MS = 30 * 365 * 24 * 3_600_000;
 const SESSION = { sessionTimeoutMs: 600_000, auth: "super:test" };
@@ -22,9 +22,7 @@ const SETTINGS = {
   maxSessionTimeout: SESSION.sessionTimeoutMs,
 };
 
-const fromRoot = (path) => fileURLToPath(new URL(`../${path}`, import.meta.url));
-const cli = (...args) =>
-  execFileSync(process.execPath, [fromRoot("dist/cli/main.js"), ...args], { encoding: "utf8" });
+const cli = (...args) => execFileSync(process.execPath, [CLI, ...args], { encoding: "utf8" });
 const jsonLines = (text) =>
   text
     .trimEnd()

@@ -10,9 +10,9 @@ import { networkInterfaces, tmpdir } from "node:os";
 import { join } from "node:path";
 import { text } from "node:stream/consumers";
 import { setTimeout as sleep } from "node:timers/promises";
-import { fileURLToPath } from "node:url";
 import { checkHistory } from "../dist/cluster/chaos/check.js";
 import { Workload } from "../dist/cluster/chaos/workload.js";
+import { CLI, fromRoot } from "./paths.js";
 
 const IDS = [1, 2, 3];
 const CLIENT_PORT = 2181;
@@ -21,7 +21,6 @@ const RUN_MS_MAX = 300_000;
 /** Longer than an election timeout, so that a cluster which only seems to have settled is found out. */
 const HOLD_MS = 2500;
 
-const fromRoot = (path) => fileURLToPath(new URL(`../${path}`, import.meta.url));
 const nameOf = (id) => `zk${id}.example.com`;
 const addresses = new Map(IDS.map((id) => [id, `192.0.2.${id}`]));
 
@@ -97,7 +96,7 @@ function startNode(dir, id) {
     config,
     sample.replace(/^dataDir=.*$/m, () => `dataDir=${dataDir}`),
   );
-  const command = [process.execPath, fromRoot("dist/cli/main.js"), "server", "--config", config];
+  const command = [process.execPath, CLI, "server", "--config", config];
   const log = openSync(join(dataDir, "node.log"), "a");
   return spawn("ip", ["netns", "exec", `host${id}`, ...command], { stdio: ["ignore", log, "inherit"] });
 }

@@ -6,12 +6,10 @@ import { connect } from "node:net";
 import { join } from "node:path";
 import { text } from "node:stream/consumers";
 import { setTimeout as sleep } from "node:timers/promises";
-import { fileURLToPath } from "node:url";
 import { LOOPBACK, reservePorts } from "../../dist/cluster/ports.js";
 import { ZooKeeperClient } from "../../dist/protocol/zookeeper/client.js";
+import { CLI, fromRoot } from "../paths.js";
 
-export const fromRoot = (path) => fileURLToPath(new URL(`../../${path}`, import.meta.url));
-export const CLI = fromRoot("dist/cli/main.js");
 /** Not the temporary directory, which may be in memory, where fsync costs nothing. */
 export const WORK_DIR = fromRoot(".build/bench");
 export const JARS = ["zookeeper", "slf4j-api", "slf4j-nop"].map((name) => `/usr/share/java/${name}.jar`);

@@ -2,9 +2,10 @@
 import { execFile } from "node:child_process";
 import { setTimeout as sleep } from "node:timers/promises";
 import { promisify } from "node:util";
-import { CLI, Ensemble } from "./ensemble.js";
+import { CLI } from "../paths.js";
+import { Ensemble } from "./ensemble.js";
 
-export const SYSTEMS = ["zabkeeper", "apache"];
+const SYSTEMS = ["zabkeeper", "apache"];
 
 const more = (name, unit) => ({ name, unit, higherIsBetter: true });
 const less = (name, unit) => ({ name, unit, higherIsBetter: false });

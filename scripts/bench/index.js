@@ -4,8 +4,9 @@ import { join, relative } from "node:path";
 import { Command, Option } from "commander";
 import { wholeNumber } from "../../dist/cli/arguments.js";
 import { exitCodeOf } from "../../dist/signals.js";
+import { fromRoot } from "../paths.js";
 import { chart } from "./chart.js";
-import { fromRoot, JARS, WORK_DIR } from "./ensemble.js";
+import { JARS, WORK_DIR } from "./ensemble.js";
 import { figuresOf, GROUPS } from "./figures.js";
 import { rowsOf, setting, table, withUnit } from "./report.js";
 

@@ -10,7 +10,7 @@ import { FrameWriter } from "../net/frame-writer.js";
 import { decode, encode } from "../protocol/protobuf.js";
 import { flushDirectory } from "../storage/data-directory.js";
 
-export const BACKUP_FORMAT_VERSION = 1;
+const BACKUP_FORMAT_VERSION = 1;
 const MAGIC = Buffer.from("ZABKBKUP");
 const PREAMBLE_BYTES = MAGIC.length + 4;
 const CHECKSUM_BYTES = 32;

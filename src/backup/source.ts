@@ -13,8 +13,6 @@ export async function connectToSource(
   const { servers, chroot } = parseServers(hosts);
   if (chroot.toServer("/") !== "/")
     throw new OperatorError("import copies the whole tree. Leave the chroot out of --from.");
-  if (digests.some((digest) => !digest.includes(":")))
-    throw new OperatorError("write --auth as user:password.");
   const dial = await dialer(tls);
   const failures: string[] = [];
   for (const server of servers) {

@@ -1,4 +1,5 @@
 /** Reads a stopped node's log for people. Nothing that could be used to log in is given out. */
+
 import { isUtf8 } from "node:buffer";
 import { existsSync, statSync } from "node:fs";
 import { dirname } from "node:path";
@@ -12,6 +13,7 @@ import type { DataDirectory } from "../storage/data-directory.js";
 import { LevelDisk } from "../storage/level-disk.js";
 import { DamageError, recover } from "../storage/recovery.js";
 import { formatZxid, type Zxid } from "../zab/zxid.js";
+import { hex } from "../znode-json.js";
 
 export interface LoggedTransaction {
   readonly zxid: string;
@@ -31,10 +33,6 @@ export interface LogListener {
   /** The log starts after this zxid. */
   onSnapshot(zxid: Zxid): void;
   onTransaction(transaction: LoggedTransaction): void;
-}
-
-function hex(value: bigint): string {
-  return formatZxid(BigInt.asUintN(64, value));
 }
 
 /** As plain JSON values. It goes by field names, so that it also covers commands that are added later. */

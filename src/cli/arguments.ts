@@ -1,5 +1,5 @@
 /** Parsers for commander. It names the option and the value, so a message gives only the remedy. */
-import { InvalidArgumentError } from "commander";
+import { InvalidArgumentError, Option } from "commander";
 
 /** A timer cannot wait longer. */
 const DURATION_MS_MAX = 2 ** 31 - 1;
@@ -23,4 +23,9 @@ export function duration(text: string): number {
 
 export function durationOrZero(text: string): number {
   return /^0(ms|s|m|h)?$/.test(text) ? 0 : duration(text);
+}
+
+/** Which ids there are is the configuration's to say. */
+export function nodeIdOption(): Option {
+  return new Option("--id <n>", "the node's id (default: the one in dataDir/myid)").argParser(wholeNumber(0));
 }

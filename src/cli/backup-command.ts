@@ -1,10 +1,8 @@
 import type { Command } from "commander";
-import { wholeNumber } from "./arguments.js";
+import { nodeIdOption } from "./arguments.js";
 import { addClientOptions, authOption } from "./client-options.js";
 import { examples } from "./help.js";
 import { tlsOptions } from "./tls-options.js";
-
-const ID_HELP = "the node's id (default: the one in dataDir/myid)";
 
 export function addBackupCommands(program: Command): void {
   addClientOptions(program.command("backup"))
@@ -15,7 +13,7 @@ export function addBackupCommands(program: Command): void {
     )
     .argument("<file>", "where to write it; an earlier file is replaced only by a whole one")
     .addHelpText("after", examples({ "backup monday.zkb --server zk1:2181,zk2:2181": "" }))
-    .action(async (file, options) => (await import("./backup-actions.js")).backup(file, options));
+    .action(async (file, options) => (await import("./backup/actions.js")).backup(file, options));
 
   program
     .command("restore")
@@ -23,10 +21,10 @@ export function addBackupCommands(program: Command): void {
     .description("Seed an empty data directory from a backup. Do so on every node, and then start them.")
     .argument("<file>", "what `backup` or `import` wrote")
     .requiredOption("--config <file>", "the node's zoo.cfg")
-    .option("--id <n>", ID_HELP, wholeNumber(0))
+    .addOption(nodeIdOption())
     .option("--json", "print JSON")
     .addHelpText("after", examples({ "restore monday.zkb --config /etc/zabkeeper/zoo.cfg": "" }))
-    .action(async (file, options) => (await import("./backup-actions.js")).restore(file, options));
+    .action(async (file, options) => (await import("./backup/actions.js")).restore(file, options));
 
   const importCommand = program
     .command("import")
@@ -41,7 +39,7 @@ export function addBackupCommands(program: Command): void {
   importCommand
     .option("--json", "print JSON")
     .addHelpText("after", examples({ "import --from old1:2181,old2:2181 --auth super:PASSWORD old.zkb": "" }))
-    .action(async (file, options) => (await import("./backup-actions.js")).importTree(file, options));
+    .action(async (file, options) => (await import("./backup/actions.js")).importTree(file, options));
 
   program
     .command("log")
@@ -49,11 +47,11 @@ export function addBackupCommands(program: Command): void {
     .description("Print the transactions that a stopped node has logged since its last snapshot.")
     .argument("[data-dir]", "the node's dataDir, in place of --config")
     .option("--config <file>", "the node's zoo.cfg")
-    .option("--id <n>", ID_HELP, wholeNumber(0))
+    .addOption(nodeIdOption())
     .option("--json", "print a JSON object a line, with nothing shortened")
     .addHelpText(
       "after",
       examples({ "log --config /etc/zabkeeper/zoo.cfg": "", "log /var/lib/zabkeeper --json": "" }),
     )
-    .action(async (dataDir, options) => (await import("./log-action.js")).printLog(dataDir, options));
+    .action(async (dataDir, options) => (await import("./backup/log.js")).printLog(dataDir, options));
 }

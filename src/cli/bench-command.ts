@@ -63,5 +63,5 @@ export function addBenchCommand(program: Command): void {
         "bench --create 1000000": "",
       }),
     )
-    .action(async (flags: BenchFlags) => (await import("./bench-run.js")).bench(flags));
+    .action(async (flags: BenchFlags) => (await import("./bench/run.js")).bench(flags));
 }

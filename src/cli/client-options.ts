@@ -51,7 +51,7 @@ export const STAYING: ConnectOptions = { reconnectTimeoutMs: undefined };
 
 export async function connectOptionsOf(options: ClientOptions): Promise<ConnectOptions> {
   return {
-    auth: options.auth,
+    auth: digestsOf(options),
     tls: await readTlsFlags(options),
     sasl: options.sasl === undefined ? undefined : credentialsOf(options.sasl),
     connectTimeoutMs: options.connectTimeout,
@@ -63,6 +63,12 @@ export async function openClient(options: ClientOptions, overrides: ConnectOptio
   const { connect } = await import("../client/connect.js");
   const common = await connectOptionsOf(options);
   return connect(options.server, { ...common, reconnectTimeoutMs: options.connectTimeout, ...overrides });
+}
+
+/** What --auth gave. Commander cannot be left to check it, as its error would quote the password. */
+export function digestsOf({ auth = [] }: Pick<ClientOptions, "auth">): readonly string[] {
+  for (const text of auth) credentialsOf(text);
+  return auth;
 }
 
 /** The error does not quote the text, which may be a password. */

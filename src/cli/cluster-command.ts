@@ -20,7 +20,7 @@ const NODE_COMMANDS = {
 
 export type NodeCommand = keyof typeof NODE_COMMANDS;
 
-const actions = (): Promise<typeof import("./cluster-actions.js")> => import("./cluster-actions.js");
+const actions = (): Promise<typeof import("./cluster/actions.js")> => import("./cluster/actions.js");
 
 export function addClusterCommand(program: Command): void {
   const cluster = program
@@ -90,7 +90,7 @@ function declareStart(command: Command): void {
         "cluster start --config cluster-configs/three-plus-observer.cfg": "",
       }),
     )
-    .action(async (flags) => (await import("./cluster-start.js")).start(flags));
+    .action(async (flags) => (await import("./cluster/start.js")).start(flags));
 }
 
 function declarePartition(command: Command): void {
@@ -131,7 +131,7 @@ function declareChaos(command: Command): void {
       "after",
       examples({ "cluster chaos": "", "cluster chaos --duration 5m --seed 7 --nodes 3": "" }),
     )
-    .action(async (flags) => (await import("./cluster-chaos.js")).chaos(flags));
+    .action(async (flags) => (await import("./cluster/chaos.js")).chaos(flags));
 }
 
 function target(text: string): Target {

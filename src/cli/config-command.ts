@@ -1,5 +1,5 @@
 import type { Command } from "commander";
-import { wholeNumber } from "./arguments.js";
+import { nodeIdOption } from "./arguments.js";
 import { examples } from "./help.js";
 import { print, printJson, warn } from "./output.js";
 
@@ -10,7 +10,7 @@ export function addConfigCommand(program: Command): void {
     .command("check")
     .description("check a zoo.cfg as the server would at start, and print the settings as understood")
     .argument("<file>", "the zoo.cfg")
-    .option("--id <id>", "the node to check it for (default: the id in dataDir/myid)", wholeNumber(0, 255))
+    .addOption(nodeIdOption())
     .option("--json", "print JSON")
     .addHelpText(
       "after",

@@ -40,7 +40,7 @@ export function addLockCommand(program: Command): void {
       }),
     )
     .action(async (path: string, words: [string, ...string[]], options: LockOptions) => {
-      const { runLocked } = await import("./lock-run.js");
+      const { runLocked } = await import("./lock/run.js");
       await runLocked(path, words, options);
     });
 }

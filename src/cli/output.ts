@@ -1,6 +1,7 @@
 /** Results go to standard output. Warnings and failures go to standard error, one line each. */
-import { printable } from "../config/messages.js";
+
 import { codeOf, messageOf } from "../errors.js";
+import { printable } from "../printable.js";
 
 const closing = new AbortController();
 

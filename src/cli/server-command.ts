@@ -1,5 +1,5 @@
 import type { Command } from "commander";
-import { wholeNumber } from "./arguments.js";
+import { nodeIdOption } from "./arguments.js";
 import { examples } from "./help.js";
 
 export function addServerCommand(program: Command): void {
@@ -11,7 +11,7 @@ export function addServerCommand(program: Command): void {
         "It logs to standard output: JSON lines, or plain text on a terminal.",
     )
     .requiredOption("--config <file>", "the node's zoo.cfg")
-    .option("--id <n>", "the node's id (default: the one in dataDir/myid)", wholeNumber(0))
+    .addOption(nodeIdOption())
     .addHelpText(
       "after",
       examples({
@@ -20,7 +20,7 @@ export function addServerCommand(program: Command): void {
       }),
     )
     .action(async ({ config, id }: { config: string; id?: number }) => {
-      const { runServer } = await import("./server-run.js");
+      const { runServer } = await import("./server/run.js");
       await runServer(config, { id });
     });
 }

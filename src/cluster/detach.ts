@@ -4,7 +4,7 @@ import { Channel, type Message } from "./channel.js";
 import type { LaunchOptions } from "./plan.js";
 import type { Started } from "./supervisor.js";
 
-const ENTRY = new URL("../../dist/cli/cluster-launcher-main.js", import.meta.url);
+const ENTRY = new URL("../../dist/cli/cluster/launcher-main.js", import.meta.url);
 
 /** What a detached launcher tells the command that started it. */
 export interface Starter {

@@ -9,7 +9,7 @@ import type { ClusterNode } from "./types.js";
 import { within } from "./waiting.js";
 
 /** By way of the package's root, so that it is also found when this file runs from src/. */
-const ENTRY = new URL("../../dist/cli/cluster-node-main.js", import.meta.url);
+const ENTRY = new URL("../../dist/cli/cluster/node-main.js", import.meta.url);
 const STDERR_TAIL_CHARACTERS = 16 * KIB;
 
 export interface NodeAnswer {

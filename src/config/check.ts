@@ -1,10 +1,10 @@
 /** What `zabkeeper config check` reports: each setting as the server would take it, without secrets. */
 
+import { printable } from "../printable.js";
 import { ConfigFile } from "./config-file.js";
 import { dataDirNeedsId } from "./data-directory.js";
 import { readServerConfig } from "./load.js";
 import { formatMember, readServerLines } from "./members.js";
-import { printable } from "./messages.js";
 import type { Member, ServerConfig } from "./server-config.js";
 import { isSettingKey, SETTINGS, type SettingKey } from "./settings.js";
 

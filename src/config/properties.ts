@@ -1,6 +1,7 @@
 /** The Java properties format, in which zoo.cfg is written. */
 
-import { type Place, refusal, unicodeEscape } from "./messages.js";
+import { unicodeEscape } from "../printable.js";
+import { type Place, refusal } from "./messages.js";
 
 export interface Property extends Place {
   readonly line: number;

@@ -2,8 +2,8 @@ import { writeFileSync } from "node:fs";
 import { expect, test } from "vitest";
 import { Acl, Permission } from "../../dist/index.js";
 import { Caller } from "../../src/admin/caller.js";
-import { temporaryDirectory } from "../cluster/helpers.js";
 import { Standalone } from "../server/standalone.js";
+import { temporaryDirectory } from "../support/cluster.js";
 import { metricsAt, outcome, serverForTest } from "./support.js";
 
 const as = (identity) => ({ headers: { "zabkeeper-auth": Buffer.from(identity).toString("latin1") } });

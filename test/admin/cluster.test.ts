@@ -4,7 +4,7 @@ import { clusterView } from "../../src/admin/cluster-view.js";
 import { lagOf, leaderZxidOf } from "../../src/admin/lag.js";
 import { Latencies } from "../../src/admin/latencies.js";
 import { makeZxid } from "../../src/zab/zxid.js";
-import { clusterForTest } from "../cluster/helpers.js";
+import { clusterForTest } from "../support/cluster.js";
 import { call, metricsAt, outcome, serverForTest } from "./support.js";
 
 test("the first scrape has all that happened before it, and the manual names every metric", async () => {

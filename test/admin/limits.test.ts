@@ -7,7 +7,7 @@ import {
   HTTP_BODY_BYTES_MAX,
   HTTP_PIPELINE_MAX,
 } from "../../src/limits.js";
-import { createMany } from "../cluster/helpers.js";
+import { createMany } from "../support/cluster.js";
 import { metricsAt, outcome, rawSocket, serverForTest } from "./support.js";
 
 const SMALL_HEAP = ["--max-old-space-size=128"];

@@ -4,8 +4,8 @@ import { createServer } from "node:net";
 import { pathToFileURL } from "node:url";
 import { expect, onTestFinished, test } from "vitest";
 import { layOut } from "../../src/cluster/layout.js";
-import { expectRefusal, freePorts, temporaryDirectory } from "../cluster/helpers.js";
 import { runCli } from "../support/cli.js";
+import { expectRefusal, freePorts, temporaryDirectory } from "../support/cluster.js";
 import { call, serverForTest, spawnServer } from "./support.js";
 
 async function occupy(port) {

@@ -3,7 +3,7 @@ import { describe, expect, test } from "vitest";
 import { Acl } from "../../dist/index.js";
 import { ROUTES } from "../../src/admin/registry/routes.js";
 import { ErrorReply } from "../../src/admin/registry/schemas.js";
-import { range, sharedCluster } from "../e2e/client-support.js";
+import { range, sharedCluster } from "../support/shared-cluster.js";
 import { call, metricsAt, outcome } from "./support.js";
 
 const shared = sharedCluster(3, { "admin.enableServer": true });

@@ -4,8 +4,8 @@ import { connect as connectTcp } from "node:net";
 import { text } from "node:stream/consumers";
 import { expect, onTestFinished } from "vitest";
 import { connect } from "../../dist/index.js";
-import { freePorts, parseLog, temporaryDirectory } from "../cluster/helpers.js";
 import { CLI, startCommand } from "../support/cli.js";
+import { freePorts, parseLog, temporaryDirectory } from "../support/cluster.js";
 
 /** Not by fetch, which cannot set the Host. A body that is an object is sent as JSON. */
 export async function call(port, path, { body = undefined, headers = {}, ...options } = {}) {

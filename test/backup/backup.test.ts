@@ -10,9 +10,9 @@ import { Acl, Permission } from "../../src/index.js";
 import { BACKUP_IDLE_MS } from "../../src/limits.js";
 import { SnapshotWriter } from "../../src/state/snapshot-writer.js";
 import { State } from "../../src/state/state.js";
-import { clusterForTest, expectRefusal, temporaryDirectory } from "../cluster/helpers.js";
 import { brief, Standalone } from "../server/standalone.js";
 import { CLI, runCli, startCommand } from "../support/cli.js";
+import { clusterForTest, expectRefusal, temporaryDirectory } from "../support/cluster.js";
 import { dumpTree } from "../support/dump-tree.js";
 import { AS_SUPER, cliJson, configIn, newFile, restoreInto, SUPER } from "./support.js";
 

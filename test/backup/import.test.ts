@@ -5,8 +5,8 @@ import { expect, onTestFinished, test } from "vitest";
 import { Importer, ImportReport } from "../../src/backup/import.js";
 import { connectToSource } from "../../src/backup/source.js";
 import { Acl, Permission } from "../../src/index.js";
-import { clusterForTest, expectRefusal, freePorts } from "../cluster/helpers.js";
 import { runCli } from "../support/cli.js";
+import { clusterForTest, expectRefusal, freePorts } from "../support/cluster.js";
 import { newFile } from "./support.js";
 
 test("import names what it left out", async () => {

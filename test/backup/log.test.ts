@@ -1,7 +1,7 @@
 import { expect, test } from "vitest";
 import { Acl } from "../../src/index.js";
-import { clusterForTest, expectRefusal, temporaryDirectory } from "../cluster/helpers.js";
 import { runCli } from "../support/cli.js";
+import { clusterForTest, expectRefusal, temporaryDirectory } from "../support/cluster.js";
 
 test("log prints a stopped node's transactions with their outcomes, and no secret", async () => {
   const cluster = await clusterForTest({ nodes: 1 });

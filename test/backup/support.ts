@@ -2,8 +2,8 @@ import { rmSync, writeFileSync } from "node:fs";
 import { join } from "node:path";
 import { expect } from "vitest";
 import type { Cluster } from "../../src/testing.js";
-import { temporaryDirectory } from "../cluster/helpers.js";
 import { runCli } from "../support/cli.js";
+import { temporaryDirectory } from "../support/cluster.js";
 
 /** The password is "test". */
 export const SUPER = { "DigestAuthenticationProvider.superDigest": "super:D/InIHSb7yEEbrWz8b9l71RjZJU=" };

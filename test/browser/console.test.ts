@@ -3,8 +3,8 @@ import { createServer } from "node:http";
 import { expect, onTestFinished, test } from "vitest";
 import { Acl } from "../../dist/index.js";
 import { metricsAt, serverForTest } from "../admin/support.js";
-import { clusterForTest } from "../cluster/helpers.js";
-import { range } from "../e2e/client-support.js";
+import { clusterForTest } from "../support/cluster.js";
+import { range } from "../support/shared-cluster.js";
 import { countOf, screenshot, sharedBrowser, textOf } from "./support.js";
 
 const open = sharedBrowser();

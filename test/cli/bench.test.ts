@@ -1,10 +1,11 @@
 import { expect, onTestFinished, test } from "vitest";
 import { Acl } from "../../dist/index.js";
 import { Latencies } from "../../src/bench/latencies.js";
-import { range, sharedCluster } from "../e2e/client-support.js";
+import { expectRefusal } from "../support/cluster.js";
 import { startSecureCluster } from "../support/secure-cluster.js";
+import { range, sharedCluster } from "../support/shared-cluster.js";
 import { tlsFile } from "../support/tls.js";
-import { commandsFor, expectOneError, printed } from "./support.js";
+import { commandsFor, printed } from "./support.js";
 
 const shared = sharedCluster(1, { maxClientCnxns: 10 });
 const { start, run } = commandsFor(shared);
@@ -52,7 +53,7 @@ test("it creates exactly as many znodes as asked, below a guarded chroot", async
   const client = await shared.open({ auth: "ada:pw" });
   await client.create("/guarded", "", { acl: [Acl.creator()] });
   const flags = `-c 3 --create 1234 --server ${shared.cluster.connectString}/guarded`;
-  expectOneError(await run(`bench ${flags} --json`), /noAuth.*--auth/);
+  expectRefusal(await run(`bench ${flags} --json`), /noAuth.*--auth/);
   expect(await measure(`${flags} --auth ada:pw --keep`)).toMatchObject({ requests: 1234 });
   await measure(`${flags} --auth ada:pw`);
   expect(await client.countDescendants("/guarded")).toBe(1 + 3 + 1234);
@@ -64,7 +65,7 @@ test("it cleans up after Ctrl-C, and after the server turns connections away", a
   await printed(command, "stderr", /measuring/);
   command.child.kill("SIGINT");
   expect(await command.ended).toMatchObject({ code: 130, stdout: "" });
-  expectOneError(await run("bench -c 20 --json"), /maxClientCnxns/);
+  expectRefusal(await run("bench -c 20 --json"), /maxClientCnxns/);
   expect(await leftovers(client)).toEqual([]);
 });
 
@@ -77,7 +78,7 @@ test("it and the other commands reach a TLS port", async () => {
 });
 
 test("too much in flight is refused", async () => {
-  expectOneError(await run("bench -c 1000 -d 1000 --size 1000"), /over 512 MiB in flight/);
+  expectRefusal(await run("bench -c 1000 -d 1000 --size 1000"), /over 512 MiB in flight/);
 });
 
 test("a server that dies fails the run, which names what it left", async () => {

@@ -1,8 +1,9 @@
 import { once } from "node:events";
 import { expect, test } from "vitest";
 import { Lock, ReadWriteLock } from "../../dist/index.js";
-import { sharedCluster, waitForChildren } from "../e2e/client-support.js";
-import { commandsFor, expectOneError, printed } from "./support.js";
+import { expectRefusal } from "../support/cluster.js";
+import { sharedCluster, waitForChildren } from "../support/shared-cluster.js";
+import { commandsFor, printed } from "./support.js";
 
 const shared = sharedCluster(1);
 const { start, run } = commandsFor(shared);
@@ -13,8 +14,8 @@ const STUBBORN = `sh -c 'trap "" TERM; sleep 600 & echo started; wait'`;
 test("a command waits its turn, and gets the input, its flags and a token", async () => {
   const client = await shared.open();
   const hold = await new Lock(client, "/turn").acquire();
-  expectOneError(await run("lock /turn --no-wait -- true"), /held by another/, 75);
-  expectOneError(await run("lock /turn --timeout 100ms -- true"), /held by another/, 75);
+  expectRefusal(await run("lock /turn --no-wait -- true"), /held by another/, 75);
+  expectRefusal(await run("lock /turn --timeout 100ms -- true"), /held by another/, 75);
   const command = start(
     `lock /turn -- sh -c 'read line; echo $ZABKEEPER_LOCK_TOKEN $line $0; exit 3' --json`,
   );
@@ -47,7 +48,7 @@ test("a signal goes to the command, and takes a waiter out of the line", async (
 });
 
 test("a command that cannot be run exits as in a shell", async () => {
-  expectOneError(await run("lock /none -- no-such-program"), /cannot run no-such-program/, 127);
+  expectRefusal(await run("lock /none -- no-such-program"), /cannot run no-such-program/, 127);
 });
 
 test("the command and its children do not outlive a kill -9", async () => {
@@ -63,5 +64,5 @@ test("the command and its children are stopped when the cluster falls silent", a
   await shared.cluster.pause(1);
   await printed(command, "stderr", /no longer held/);
   await shared.cluster.resume(1);
-  expectOneError(await command.ended, /no quorum has confirmed.*command was stopped/, 76);
+  expectRefusal(await command.ended, /no quorum has confirmed.*command was stopped/, 76);
 });

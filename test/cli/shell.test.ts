@@ -1,10 +1,10 @@
-import { mkdtempSync, readFileSync, rmSync, statSync } from "node:fs";
-import { tmpdir } from "node:os";
+import { readFileSync, statSync } from "node:fs";
 import { join } from "node:path";
 import { split } from "shlex";
-import { describe, expect, onTestFinished, test } from "vitest";
+import { describe, expect, test } from "vitest";
 import { complete } from "../../dist/cli/shell/complete.js";
-import { sharedCluster } from "../e2e/client-support.js";
+import { temporaryDirectory } from "../support/cluster.js";
+import { sharedCluster } from "../support/shared-cluster.js";
 import { commandsFor, printed } from "./support.js";
 
 const shared = sharedCluster(1, { enforceQuota: true });
@@ -104,9 +104,7 @@ test("Tab completes verbs and paths, in a spelling that the shell reads back", a
 });
 
 test("a prompt survives Ctrl-C and a lost session, and keeps a history without passwords", async () => {
-  const folder = mkdtempSync(join(tmpdir(), "zabkeeper-history-"));
-  onTestFinished(() => rmSync(folder, { recursive: true }));
-  const file = join(folder, "history");
+  const file = join(temporaryDirectory(), "history");
   // Node can open no terminal, but the shell needs only to be told that it has one.
   const terminal = "process.stdin.isTTY=process.stdout.isTTY=true;process.stdout.moveCursor=()=>{}";
   const env = {

@@ -27,9 +27,3 @@ export function commandsFor(shared) {
 export function printed(running, stream, pattern) {
   return expect.poll(() => running.output[stream]).toMatch(pattern);
 }
-
-export function expectOneError({ code, stderr }, pattern, exitCode = 1) {
-  expect(stderr).toMatch(/^error: .*\n$/);
-  expect(stderr).toMatch(pattern);
-  expect(code).toBe(exitCode);
-}

@@ -3,9 +3,10 @@ import { randomBytes } from "node:crypto";
 import { buffer } from "node:stream/consumers";
 import { describe, expect, test } from "vitest";
 import { Acl } from "../../dist/index.js";
-import { range, sharedCluster } from "../e2e/client-support.js";
 import { CLI } from "../support/cli.js";
-import { commandsFor, expectOneError, printed } from "./support.js";
+import { expectRefusal } from "../support/cluster.js";
+import { range, sharedCluster } from "../support/shared-cluster.js";
+import { commandsFor, printed } from "./support.js";
 
 const shared = sharedCluster(1);
 const { start, run, succeed, json } = commandsFor(shared);
@@ -13,7 +14,7 @@ const { start, run, succeed, json } = commandsFor(shared);
 test("a znode is created, read, changed by version and deleted", async () => {
   expect(await succeed("create /app/config debug=1 -p")).toBe("/app/config\n");
   expect(await succeed("create /app/job- -s")).toBe("/app/job-0000000001\n");
-  expectOneError(await run("set /app/config debug=2 --version 3"), /another version/);
+  expectRefusal(await run("set /app/config debug=2 --version 3"), /another version/);
   expect(await succeed("set /app/config debug=0 --version 0")).toBe("");
   expect(await json("get /app/config")).toMatchObject({
     data: "debug=0",
@@ -22,8 +23,8 @@ test("a znode is created, read, changed by version and deleted", async () => {
   });
   expect(await succeed("ls /app/")).toBe("config\njob-0000000001\n");
   expect(await succeed("stat /app")).toMatch(/^cZxid = 0x1\w{8}\n(.* = .*\n){9}numChildren = 2\n$/);
-  expectOneError(await run("rm /app"), /has children.*rm -r/);
-  expectOneError(await run("rm -rf /app/"), /ends with a slash/);
+  expectRefusal(await run("rm /app"), /has children.*rm -r/);
+  expectRefusal(await run("rm -rf /app/"), /ends with a slash/);
   expect(await json("rm -r /app")).toEqual({ path: "/app", deleted: 3 });
   expect(await json("rm -f /app")).toEqual({ path: "/app", deleted: 0 });
 });
@@ -40,7 +41,7 @@ test("a mebibyte of any bytes goes in by standard input, and comes out unchanged
   ]);
   expect((await buffer(stdout)).equals(bytes)).toBe(true);
   expect(await json("get /bytes")).toMatchObject({ data: bytes.toString("base64"), encoding: "base64" });
-  expectOneError(await run("set /bytes -", Buffer.concat([bytes, Buffer.of(0)])), /too large/);
+  expectRefusal(await run("set /bytes -", Buffer.concat([bytes, Buffer.of(0)])), /too large/);
   await succeed(["set", "/bytes", "--file", CLI]);
   expect(await succeed("get /bytes")).toMatch(/^#!\/usr\/bin\/env node/);
 
@@ -83,13 +84,13 @@ test("ACLs are set, shown and obeyed", async () => {
   const id = (await succeed("digest ada:pw")).trim();
   await succeed("create /guarded/inner hi -p");
   await succeed(`set-acl -R /guarded digest:${id}:cdrwa,ip:192.0.2.0/24:r`);
-  expectOneError(await run("get /guarded/inner"), /ACL does not allow.*--auth/);
-  expectOneError(await run("watch /guarded"), /ACL does not allow/);
+  expectRefusal(await run("get /guarded/inner"), /ACL does not allow.*--auth/);
+  expectRefusal(await run("watch /guarded"), /ACL does not allow/);
   expect(await succeed("get-acl /guarded/inner --auth ada:pw")).toBe(
     `digest:${id}:cdrwa\nip:192.0.2.0/24:r\n`,
   );
   const unhashed = await run("set-acl /guarded digest:ada:hunter2:r");
-  expectOneError(unhashed, /needs the password's hash/);
+  expectRefusal(unhashed, /needs the password's hash/);
   expect(unhashed.stderr).not.toContain("hunter2");
 });
 
@@ -138,9 +139,9 @@ test.each([
   ["set /x text --file data", /given twice/],
   ["set /x --file missing.bin", /cannot read missing\.bin/],
   ["ls --server 'not a host'", /not a server address/],
-])("%s gives one line with the cause", async (line, cause) => expectOneError(await run(line), cause));
+])("%s gives one line with the cause", async (line, cause) => expectRefusal(await run(line), cause));
 
 test("an unreachable cluster gives one line with the remedy", async () => {
   await shared.cluster.kill(1);
-  expectOneError(await run("ls --connect-timeout 500ms"), /no server gave a session.*--server/);
+  expectRefusal(await run("ls --connect-timeout 500ms"), /no server gave a session.*--server/);
 });

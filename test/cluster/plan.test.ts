@@ -3,7 +3,7 @@ import { describe, expect, test } from "vitest";
 import { layOut } from "../../src/cluster/layout.js";
 import { planCluster } from "../../src/cluster/plan.js";
 import { loadServerConfig } from "../../src/config/load.js";
-import { temporaryDirectory } from "./helpers.js";
+import { temporaryDirectory } from "../support/cluster.js";
 
 const cli = (options = {}, stored = null) => planCluster({ defaultPort: 2181, dir: "d", ...options }, stored);
 const sample = (name) => `cluster-configs/${name}.cfg`;

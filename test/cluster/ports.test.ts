@@ -2,7 +2,7 @@ import { once } from "node:events";
 import { createServer } from "node:net";
 import { expect, onTestFinished, test } from "vitest";
 import { probePort, reservePorts } from "../../src/cluster/ports.js";
-import { freePorts } from "./helpers.js";
+import { freePorts } from "../support/cluster.js";
 
 test("reservations made at once share no port, though nothing listens on them yet", async () => {
   const reservations = await Promise.all(Array.from({ length: 60 }, () => reservePorts(9)));

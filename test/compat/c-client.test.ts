@@ -1,5 +1,6 @@
 import { expect, test } from "vitest";
-import { clusterForTest, program, runAcrossLeaderKill, succeed, temporaryDirectory } from "./support.js";
+import { clusterForTest, temporaryDirectory } from "../support/cluster.js";
+import { program, runAcrossLeaderKill, succeed } from "./support.js";
 
 test("the C client works, and keeps its session, identity and watches across a leader kill", async () => {
   const binary = `${temporaryDirectory()}/client`;

@@ -1,5 +1,6 @@
 import { expect, test } from "vitest";
-import { clusterForTest, program, runAcrossLeaderKill } from "./support.js";
+import { clusterForTest } from "../support/cluster.js";
+import { program, runAcrossLeaderKill } from "./support.js";
 
 const JARS = [
   "zookeeper",

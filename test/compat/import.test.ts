@@ -4,10 +4,10 @@ import { expect, onTestFinished, test } from "vitest";
 import { connectToSource } from "../../src/backup/source.js";
 import { Acl, Permission } from "../../src/index.js";
 import { AS_SUPER, cliJson, configIn, newFile, restoreInto, SUPER } from "../backup/support.js";
-import { freePorts, modeAt } from "../cluster/helpers.js";
+import { clusterForTest, freePorts, modeAt, temporaryDirectory } from "../support/cluster.js";
 import { dumpTree } from "../support/dump-tree.js";
 import { op, Wire } from "../support/zookeeper-wire.js";
-import { clusterForTest, start, temporaryDirectory } from "./support.js";
+import { start } from "./support.js";
 
 async function startApache() {
   const [folder, port] = [temporaryDirectory(), await freePorts(1)];

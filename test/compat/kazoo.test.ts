@@ -1,14 +1,8 @@
 import { expect, onTestFinished, test } from "vitest";
 import { reservePorts } from "../../src/cluster/ports.js";
 import { CLI } from "../support/cli.js";
-import {
-  clusterForTest,
-  PYTHON,
-  program,
-  runAcrossLeaderKill,
-  succeed,
-  temporaryDirectory,
-} from "./support.js";
+import { clusterForTest, temporaryDirectory } from "../support/cluster.js";
+import { PYTHON, program, runAcrossLeaderKill, succeed } from "./support.js";
 
 test("kazoo's own test suite passes", async () => {
   // The harness spaces its three servers ten ports apart.

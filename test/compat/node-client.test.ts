@@ -2,7 +2,7 @@ import { once } from "node:events";
 import { promisify } from "node:util";
 import zookeeper from "node-zookeeper-client";
 import { expect, onTestFinished, test } from "vitest";
-import { clusterForTest } from "./support.js";
+import { clusterForTest } from "../support/cluster.js";
 
 const { ACL, CreateMode, Exception, Id, Permission } = zookeeper;
 

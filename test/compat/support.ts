@@ -1,20 +1,14 @@
-import { mkdtempSync, rmSync, writeFileSync } from "node:fs";
-import { tmpdir } from "node:os";
+import { writeFileSync } from "node:fs";
 import { fileURLToPath } from "node:url";
 import { expect, onTestFinished } from "vitest";
-import { type Cluster, type ClusterOptions, startCluster } from "../../dist/testing.js";
+import type { Cluster } from "../../src/testing.js";
 import { startCommand } from "../support/cli.js";
+import { temporaryDirectory } from "../support/cluster.js";
 
 /** Debian's own Python, which alone sees Debian's packages. `-B` keeps it from writing caches. */
 export const PYTHON = ["/usr/bin/python3", "-B"];
 
 export const program = (name: string) => fileURLToPath(new URL(`programs/${name}`, import.meta.url));
-
-export function temporaryDirectory() {
-  const directory = mkdtempSync(`${tmpdir()}/zabkeeper-compat-`);
-  onTestFinished(() => rmSync(directory, { recursive: true }));
-  return directory;
-}
 
 /** A JAAS file with one section, in which `options` go to ZooKeeper's digest module. */
 export function jaasFile(section: "Server" | "Client", options: string) {
@@ -24,12 +18,6 @@ export function jaasFile(section: "Server" | "Client", options: string) {
     `${section} { org.apache.zookeeper.server.auth.DigestLoginModule required ${options}; };`,
   );
   return file;
-}
-
-export async function clusterForTest(options: ClusterOptions = {}) {
-  const cluster = await startCluster(options);
-  onTestFinished(() => cluster.stop());
-  return cluster;
 }
 
 export function start(command: string[], options = {}) {

@@ -1,9 +1,10 @@
 /** The tools that operators run: zkCli.sh and zktop. */
 import { expect, onTestFinished, test } from "vitest";
+import { clusterForTest } from "../support/cluster.js";
 import { startSecureCluster } from "../support/secure-cluster.js";
 import { CLIENT_SUBJECT, STORE_PASSWORD, tlsFile } from "../support/tls.js";
 import { fourLetters, Wire } from "../support/zookeeper-wire.js";
-import { clusterForTest, jaasFile, PYTHON, start, succeed } from "./support.js";
+import { jaasFile, PYTHON, start, succeed } from "./support.js";
 
 function startZkCli(args: string[], jvmFlags = "") {
   const command = ["/usr/share/zookeeper/bin/zkCli.sh", ...args];

@@ -1,7 +1,7 @@
 import { expect, test } from "vitest";
 import { checkConfig, formatReport } from "../../src/config/check.js";
 import { runCli } from "../support/cli.js";
-import { configFile, refusalOf, SERVERS } from "./helpers.js";
+import { configFile, refusalOf, SERVERS } from "../support/config.js";
 
 const check = (...args: string[]) => runCli(["config", "check", ...args]);
 

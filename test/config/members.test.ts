@@ -2,7 +2,7 @@ import { readdirSync } from "node:fs";
 import { join, resolve } from "node:path";
 import { describe, expect, test } from "vitest";
 import { loadEnsemble, loadServerConfig } from "../../src/config/load.js";
-import { configFile, load, refusalOf, SERVERS } from "./helpers.js";
+import { configFile, load, refusalOf, SERVERS } from "../support/config.js";
 
 const PAIR = "server.9=zk9:2888:3888\n";
 

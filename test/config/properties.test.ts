@@ -5,7 +5,7 @@ import { expect, test } from "vitest";
 import { loadServerConfig } from "../../src/config/load.js";
 import { formatProperties, parseProperties } from "../../src/config/properties.js";
 import { CONFIG_FILE_BYTES_MAX } from "../../src/limits.js";
-import { load, refusalOf, SERVERS, scratch } from "./helpers.js";
+import { load, refusalOf, SERVERS, scratch } from "../support/config.js";
 
 const parse = (text: string) => parseProperties(text.split("\n"), "f").map(({ key, value }) => [key, value]);
 

@@ -1,5 +1,5 @@
 import { expect, test } from "vitest";
-import { load, refusalOf } from "./helpers.js";
+import { load, refusalOf } from "../support/config.js";
 
 const JAAS = "java.security.auth.login.config=@/jaas.conf\n";
 const MODULE = "org.apache.zookeeper.server.auth.DigestLoginModule required";

@@ -5,7 +5,7 @@ import { formatValue } from "../../src/config/check.js";
 import { FOREIGN_KEYS, IGNORED_KEYS, matchesAny } from "../../src/config/foreign-keys.js";
 import { loadEnsemble, loadServerConfig } from "../../src/config/load.js";
 import { isSettingKey, SETTINGS } from "../../src/config/settings.js";
-import { configFile, load, refusalOf, SERVERS, scratch } from "./helpers.js";
+import { configFile, load, refusalOf, SERVERS, scratch } from "../support/config.js";
 
 const KEYS = Object.keys(SETTINGS).filter(isSettingKey);
 

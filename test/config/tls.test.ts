@@ -3,8 +3,8 @@ import { readFileSync } from "node:fs";
 import { expect, onTestFinished, test, vi } from "vitest";
 import { checkConfig, formatReport } from "../../src/config/check.js";
 import { subjectOf } from "../../src/net/subject.js";
+import { configFile, load, refusalOf } from "../support/config.js";
 import { CLIENT_SUBJECT, STORE_PASSWORD, tlsFile } from "../support/tls.js";
-import { configFile, load, refusalOf } from "./helpers.js";
 
 const text = (name: string) => readFileSync(tlsFile(name), "utf8");
 const certificate = (name: string) => new X509Certificate(text(name));

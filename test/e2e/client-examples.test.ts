@@ -1,7 +1,7 @@
 import { execFile } from "node:child_process";
 import { promisify } from "node:util";
 import { beforeAll, expect, test } from "vitest";
-import { sharedCluster } from "./client-support.js";
+import { sharedCluster } from "../support/shared-cluster.js";
 
 const OUTPUTS = {
   basics: ["hello at version 0", "badVersion", "greeting", "job-0000000001", "deleted 3 nodes"],

@@ -1,6 +1,6 @@
 import { expect, test } from "vitest";
 import { Acl } from "../../dist/index.js";
-import { codeOf, collect, range, sharedCluster } from "./client-support.js";
+import { codeOf, collect, range, sharedCluster } from "../support/shared-cluster.js";
 
 const shared = sharedCluster(3, { "readonlymode.enabled": true });
 

@@ -4,7 +4,7 @@ import { join } from "node:path";
 import { afterAll, describe, expect, test } from "vitest";
 import { Acl, Permission } from "../../dist/index.js";
 import { HISTORY_CHANGES_MAX } from "../../dist/limits.js";
-import { codeOf, collect, errorOf, range, sharedCluster } from "./client-support.js";
+import { codeOf, collect, errorOf, range, sharedCluster } from "../support/shared-cluster.js";
 
 const folder = mkdtempSync(join(tmpdir(), "zabkeeper-client-"));
 const jaas = join(folder, "jaas.conf");

@@ -4,8 +4,8 @@ import { createServer } from "node:net";
 import { join } from "node:path";
 import { describe, expect, onTestFinished, test } from "vitest";
 import { connect } from "../../src/index.js";
-import { expectRefusal, freePorts, isAlive, temporaryDirectory } from "../cluster/helpers.js";
 import { runCli, startCli } from "../support/cli.js";
+import { expectRefusal, freePorts, isAlive, temporaryDirectory } from "../support/cluster.js";
 
 /** The cluster commands for one directory, whose path is too long for a socket and needs quoting. */
 async function launcher() {

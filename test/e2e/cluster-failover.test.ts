@@ -1,7 +1,7 @@
 /** Clients of the surviving nodes do not notice that the leader has changed. */
 import { afterAll, beforeAll, expect, onTestFinished, test } from "vitest";
 import { type Cluster, startCluster } from "../../src/testing.js";
-import { logOf } from "../cluster/helpers.js";
+import { logOf } from "../support/cluster.js";
 import { op, statOf, Wire } from "../support/zookeeper-wire.js";
 
 const IN_FLIGHT = 32;

@@ -11,7 +11,7 @@ import {
   modeAt,
   syncsOf,
   temporaryDirectory,
-} from "../cluster/helpers.js";
+} from "../support/cluster.js";
 
 describe("three voters and an observer", () => {
   let cluster: Cluster;

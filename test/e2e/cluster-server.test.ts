@@ -3,8 +3,8 @@ import { mkdirSync, writeFileSync } from "node:fs";
 import { join } from "node:path";
 import { describe, expect, onTestFinished, test } from "vitest";
 import { connect } from "../../src/index.js";
-import { expectRefusal, freePorts, modeAt, parseLog, temporaryDirectory } from "../cluster/helpers.js";
 import { startCli } from "../support/cli.js";
+import { expectRefusal, freePorts, modeAt, parseLog, temporaryDirectory } from "../support/cluster.js";
 
 function configFile(...lines: string[]): string {
   const dir = temporaryDirectory();

@@ -3,7 +3,7 @@ import { cpSync, readdirSync, readFileSync, rmSync, statSync, truncateSync, writ
 import { join } from "node:path";
 import { afterAll, beforeAll, describe, expect, test, vi } from "vitest";
 import { type Cluster, startCluster } from "../../src/testing.js";
-import { clusterForTest, createMany, expectHolds, logOf } from "../cluster/helpers.js";
+import { clusterForTest, createMany, expectHolds, logOf } from "../support/cluster.js";
 
 const IN_SNAPSHOT = "data that only the snapshot holds";
 const IN_LOG = "data that only the log holds";

@@ -3,6 +3,7 @@ import { cpSync, readFileSync, writeFileSync } from "node:fs";
 import { join } from "node:path";
 import { expect, onTestFinished, test } from "vitest";
 import { cliJson, newFile, restoreInto, wipe } from "../backup/support.js";
+import { startCli } from "../support/cli.js";
 import {
   clusterForTest,
   createMany,
@@ -11,8 +12,7 @@ import {
   logOf,
   modeAt,
   temporaryDirectory,
-} from "../cluster/helpers.js";
-import { startCli } from "../support/cli.js";
+} from "../support/cluster.js";
 
 test("rolling upgrade, and then replacing each node: every write and the session last", async () => {
   const cluster = await clusterForTest();

@@ -14,7 +14,14 @@ import {
   Semaphore,
   TreeCache,
 } from "../../dist/index.js";
-import { codeOf, collect, errorOf, range, sharedCluster, waitForChildren } from "./client-support.js";
+import {
+  codeOf,
+  collect,
+  errorOf,
+  range,
+  sharedCluster,
+  waitForChildren,
+} from "../support/shared-cluster.js";
 
 const shared = sharedCluster(1);
 const { open } = shared;

@@ -11,7 +11,7 @@ import {
   Semaphore,
   TreeCache,
 } from "../../dist/index.js";
-import { codeOf, collect, range, sharedCluster, waitForChildren } from "./client-support.js";
+import { codeOf, collect, range, sharedCluster, waitForChildren } from "../support/shared-cluster.js";
 
 const shared = sharedCluster(3);
 

@@ -4,7 +4,7 @@ import { describe, expect, onTestFinished, test } from "vitest";
 import { Acl, Consumer, Provider } from "../../dist/index.js";
 import { ZooKeeperClient } from "../../dist/protocol/zookeeper/client.js";
 import { startProxy } from "../support/proxy.js";
-import { codeOf, collect, errorOf, range, sharedCluster } from "./client-support.js";
+import { codeOf, collect, errorOf, range, sharedCluster } from "../support/shared-cluster.js";
 import {
   A,
   B,

@@ -1,7 +1,7 @@
 import { join } from "node:path";
 import { expect, onTestFinished, test } from "vitest";
 import { runCli, startCli } from "../support/cli.js";
-import { sharedCluster } from "./client-support.js";
+import { sharedCluster } from "../support/shared-cluster.js";
 import { newFolder } from "./registry-support.js";
 
 const shared = sharedCluster(1);

@@ -5,7 +5,7 @@ import { expect, test } from "vitest";
 import { GroupCopy } from "../../dist/client/registry-copy.js";
 import { CONSUMER_SNAPSHOT_BYTES_MAX } from "../../dist/limits.js";
 import { startProxy } from "../support/proxy.js";
-import { codeOf, range, sharedCluster } from "./client-support.js";
+import { codeOf, range, sharedCluster } from "../support/shared-cluster.js";
 import {
   A,
   B,

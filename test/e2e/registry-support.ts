@@ -3,7 +3,7 @@ import { tmpdir } from "node:os";
 import { join } from "node:path";
 import { expect, onTestFinished } from "vitest";
 import { Consumer, Provider } from "../../dist/index.js";
-import { range } from "./client-support.js";
+import { range } from "../support/shared-cluster.js";
 
 export const [A, B, C] = ["192.0.2.1:80", "192.0.2.2:80", "192.0.2.3:80"];
 export const hostsOf = (nodes) => nodes.map(({ host }) => host);

@@ -3,7 +3,7 @@ import { readHandshake } from "../../src/generated/peer.js";
 import { PEER_FRAME_BYTES_MAX, PEER_HANDSHAKE_BYTES_MAX, PEER_HANDSHAKES_MAX } from "../../src/limits.js";
 import { introduce } from "../../src/net/peer-handshake.js";
 import { buf, int } from "../support/zookeeper-wire.js";
-import { ensemble, fakeNames, HOST } from "./helpers.js";
+import { ensemble, fakeNames, HOST } from "./support.js";
 
 const NODE_3 = { id: 3, instance: 1n, secret: null };
 

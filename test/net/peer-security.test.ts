@@ -5,7 +5,7 @@ import { readHandshake, writePeerMessage } from "../../src/generated/peer.js";
 import { helloOf, introduce, sendHandshake } from "../../src/net/peer-handshake.js";
 import { PeerSocket } from "../../src/net/peer-socket.js";
 import { tlsAs, tlsFile } from "../support/tls.js";
-import { ensemble, HOST } from "./helpers.js";
+import { ensemble, HOST } from "./support.js";
 
 const SECRET = "sixteen-characters";
 const WITH_SECRET = `peerSecret=${SECRET}`;

@@ -3,7 +3,7 @@ import { expect, test } from "vitest";
 import * as limits from "../../src/limits.js";
 import { dataBytesMax } from "../../src/server/admission.js";
 import { REFUSALS } from "../../src/server/telemetry.js";
-import { load } from "../config/helpers.js";
+import { load } from "../support/config.js";
 
 const page = readFileSync(new URL("../../docs/limits.md", import.meta.url), "utf8");
 const tables = page.split("\n\n").filter((block) => block.startsWith("|"));

@@ -5,8 +5,8 @@ import { FrameWriter } from "../../src/net/frame-writer.js";
 import { decode, encode } from "../../src/protocol/protobuf.js";
 import type { Host, SocketListener } from "../../src/server/host.js";
 import { ServerNode } from "../../src/server/server-node.js";
-import { load } from "../config/helpers.js";
 import { MemoryDisk } from "../storage/memory-disk.js";
+import { load } from "../support/config.js";
 
 /** A client's end of a socket, which speaks the native protocol. */
 export class Visitor {

@@ -5,8 +5,8 @@ import { fileURLToPath } from "node:url";
 import { expect, test } from "vitest";
 import type { Cluster } from "../../src/testing.js";
 import { restoreInto, wipe } from "../backup/support.js";
-import { clusterForTest } from "../cluster/helpers.js";
 import { runCli } from "../support/cli.js";
+import { clusterForTest } from "../support/cluster.js";
 import { dumpTree } from "../support/dump-tree.js";
 
 const fixture = (name: string) => fileURLToPath(new URL(`../fixtures/format-1/${name}`, import.meta.url));

@@ -4,7 +4,7 @@ import { setTimeout as delay } from "node:timers/promises";
 import { expect, vi } from "vitest";
 import { KIB, MIB } from "../../src/limits.js";
 import type { ClusterOptions } from "../../src/testing.js";
-import { clusterForTest, logOf } from "../cluster/helpers.js";
+import { clusterForTest, logOf } from "../support/cluster.js";
 
 const HEAP_MIB = 128;
 /** What docs/operations.md tells operators to allow for such a heap. */

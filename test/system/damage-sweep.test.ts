@@ -2,7 +2,7 @@
 import { cpSync, readdirSync, readFileSync, rmSync, statSync, writeFileSync } from "node:fs";
 import { join } from "node:path";
 import { expect, test } from "vitest";
-import { clusterForTest, createMany, expectHolds } from "../cluster/helpers.js";
+import { clusterForTest, createMany, expectHolds } from "../support/cluster.js";
 
 /** Evenly spread, and closer together at the end, where a table has its index and a log its tail. */
 function offsetsIn(bytes: number): number[] {

@@ -3,7 +3,7 @@ import { expect, test } from "vitest";
 import { readPeerMessage } from "../../src/generated/peer.js";
 import { FrameReader } from "../../src/net/frame-reader.js";
 import { decode } from "../../src/protocol/protobuf.js";
-import { clusterForTest } from "../cluster/helpers.js";
+import { clusterForTest } from "../support/cluster.js";
 import { type SystemCall, traceProcess } from "./strace.js";
 
 /** Long enough that an acknowledgement which did not wait would overtake the flush. */

@@ -3,7 +3,7 @@ import { execFileSync } from "node:child_process";
 import { mkdirSync } from "node:fs";
 import { join } from "node:path";
 import { expect, onTestFinished, test } from "vitest";
-import { clusterForTest, createMany, expectHolds, temporaryDirectory } from "../cluster/helpers.js";
+import { clusterForTest, createMany, expectHolds, temporaryDirectory } from "../support/cluster.js";
 
 const SMALL = 1;
 

@@ -2,8 +2,8 @@
 import { readFileSync } from "node:fs";
 import { join } from "node:path";
 import { expect, onTestFinished } from "vitest";
-import { temporaryDirectory } from "../cluster/helpers.js";
 import { startCommand } from "../support/cli.js";
+import { temporaryDirectory } from "../support/cluster.js";
 
 /** A write is placed where it began, and a flush where it had succeeded. */
 export interface SystemCall {

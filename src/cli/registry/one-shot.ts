@@ -1,9 +1,11 @@
 /** The commands that do one thing and end. Each takes its arguments in the order of its usage. */
+
 import type { Client } from "../../client/client.js";
 import { OperatorError } from "../../errors.js";
 import { REGISTRY_PATH, servicePath } from "../../protocol/registry/layout.js";
+import { table } from "../table.js";
 import { parseAcl, permissionLetters } from "../znodes/acl-text.js";
-import { counted, nodeCells, type Report, table } from "./format.js";
+import { counted, nodeCells, type Report } from "./format.js";
 import type { RegistryFlags } from "./options.js";
 
 async function list({ registry }: Client, _: RegistryFlags, service?: string): Promise<Report> {

@@ -1,4 +1,5 @@
 /** The commands that stay until they are interrupted, through any outage. */
+
 import { abortable, onAbort } from "../../client/abort.js";
 import { hasCode } from "../../client/errors.js";
 import { Consumer } from "../../client/registry/consumer.js";
@@ -7,8 +8,9 @@ import type { RegistryOptions, ServiceView } from "../../client/registry/types.j
 import { stopRequested } from "../../signals.js";
 import { connectOptionsOf } from "../client-options.js";
 import { outputClosed, warn } from "../output.js";
+import { table } from "../table.js";
 import { writeNote, writeOutput } from "../znodes/streams.js";
-import { nodeCells, show, table } from "./format.js";
+import { nodeCells, show } from "./format.js";
 import type { RegistryFlags } from "./options.js";
 
 async function registryOptionsOf(

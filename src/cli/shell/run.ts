@@ -1,7 +1,7 @@
 /** Reads lines from a person or a script, and runs each to its end before the next. */
 import { type CompleterResult, createInterface, type Interface } from "node:readline";
-import { printable } from "../../config/messages.js";
 import { SHELL_HISTORY_LINES } from "../../limits.js";
+import { printable } from "../../printable.js";
 import { exitCodeOf, stopRequested } from "../../signals.js";
 import { withRemedy } from "../client-options.js";
 import { fail, outputClosed, print } from "../output.js";

@@ -2,8 +2,8 @@
 import { Argument, Command, Option } from "commander";
 import { parseServers } from "../../client/servers.js";
 import type { WatchType } from "../../client/types.js";
-import { printable } from "../../config/messages.js";
 import { OperatorError } from "../../errors.js";
+import { printable } from "../../printable.js";
 import { VERSION } from "../../version.js";
 import { wholeNumber } from "../arguments.js";
 import { commandTerm } from "../help.js";

@@ -1,7 +1,7 @@
 /** Stored values, for people. */
 import { isUtf8 } from "node:buffer";
 import type { Stat } from "../../client/types.js";
-import { printable } from "../../config/messages.js";
+import { printable } from "../../printable.js";
 import { hex } from "../../znode-json.js";
 
 const PREVIEW_CHARACTERS = 60;
@@ -24,7 +24,7 @@ export function statLines(stat: Stat): string[] {
 }
 
 /** Bytes that are not UTF-8 show as ASCII and \xNN. */
-export function dataText(data: Buffer | null): string {
+function dataText(data: Buffer | null): string {
   if (data === null || isUtf8(data)) return data?.toString() ?? "";
   const spell = (byte: string): string => `\\x${byte.charCodeAt(0).toString(16).padStart(2, "0")}`;
   return data.toString("latin1").replace(/[^ -~]/g, spell);

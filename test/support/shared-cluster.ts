@@ -1,8 +1,7 @@
-import { connect as connectTcp } from "node:net";
-import { text } from "node:stream/consumers";
 import { afterAll, beforeAll, expect, onTestFinished } from "vitest";
 import { connect } from "../../dist/index.js";
 import { startCluster } from "../../dist/testing.js";
+import { fourLetters } from "./zookeeper-wire.js";
 
 const SETTINGS = {
   tickTime: 100,
@@ -31,11 +30,7 @@ export function sharedCluster(nodes, settings = {}) {
       }
     },
     async watchCount() {
-      const reports = shared.cluster.nodes.map(({ clientPort }) => {
-        const socket = connectTcp(clientPort, "127.0.0.1");
-        socket.write("mntr");
-        return text(socket);
-      });
+      const reports = shared.cluster.nodes.map(({ clientPort }) => fourLetters(clientPort, "mntr"));
       const counts = (await Promise.all(reports)).map(
         (report) => /^zk_watch_count\t(\d+)$/m.exec(report)?.[1],
       );

@@ -5,7 +5,7 @@ import { reservePorts } from "../../src/cluster/ports.js";
 import { PeerLinks } from "../../src/net/peer-links.js";
 import { PeerSocket } from "../../src/net/peer-socket.js";
 import { peerTransport } from "../../src/net/peer-transport.js";
-import { load } from "../config/helpers.js";
+import { load } from "../support/config.js";
 
 export const HOST = "127.0.0.1";
 

@@ -1,13 +1,13 @@
-import { startDetached } from "../cluster/detach.js";
-import type { LaunchOptions } from "../cluster/plan.js";
-import { leads } from "../cluster/states.js";
-import type { Started } from "../cluster/supervisor.js";
-import { printable } from "../config/messages.js";
-import { CLIENT_PORT_DEFAULT } from "../config/settings.js";
-import { stopRequested } from "../signals.js";
-import type { ClusterFlags } from "./cluster-command.js";
-import { commandLine, programName, statusTable } from "./cluster-display.js";
-import { exitWhenFlushed, print, printJson, warn } from "./output.js";
+import { startDetached } from "../../cluster/detach.js";
+import type { LaunchOptions } from "../../cluster/plan.js";
+import { leads } from "../../cluster/states.js";
+import type { Started } from "../../cluster/supervisor.js";
+import { CLIENT_PORT_DEFAULT } from "../../config/settings.js";
+import { printable } from "../../printable.js";
+import { stopRequested } from "../../signals.js";
+import type { ClusterFlags } from "../cluster-command.js";
+import { exitWhenFlushed, print, printJson, warn } from "../output.js";
+import { commandLine, programName, statusTable } from "./display.js";
 
 interface StartFlags extends ClusterFlags, Pick<LaunchOptions, "nodes" | "observers" | "port" | "config"> {
   readonly detach?: boolean;
@@ -24,7 +24,7 @@ export async function start(flags: StartFlags): Promise<void> {
     if (json) printJson({ event });
     else print(`${new Date().toTimeString().slice(0, 8)} ${printable(event)}`);
   };
-  const { supervise } = await import("../cluster/supervisor.js");
+  const { supervise } = await import("../../cluster/supervisor.js");
   await supervise(options, { warn, started, tell }, signal);
   tell(`stopped; the data stays in ${flags.dir}`);
   exitWhenFlushed();

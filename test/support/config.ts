@@ -1,9 +1,9 @@
-import { mkdirSync, mkdtempSync, rmSync, writeFileSync } from "node:fs";
-import { tmpdir } from "node:os";
+import { mkdirSync, writeFileSync } from "node:fs";
 import { dirname, join } from "node:path";
-import { expect, onTestFinished } from "vitest";
+import { expect } from "vitest";
 import { loadServerConfig } from "../../src/config/load.js";
 import { OperatorError } from "../../src/errors.js";
+import { temporaryDirectory } from "./cluster.js";
 
 export const SERVERS = "server.1=zk1:2888:3888\nserver.2=zk2:2888:3888\nserver.3=zk3:2888:3888\n";
 
@@ -11,8 +11,7 @@ export type Files = Record<string, string | Buffer>;
 
 /** Writes files into a directory that lasts for one test. In text, `@` stands for that directory. */
 export function scratch(files: Files = {}) {
-  const home = mkdtempSync(join(tmpdir(), "zabkeeper-config-"));
-  onTestFinished(() => rmSync(home, { recursive: true }));
+  const home = temporaryDirectory();
   for (const [name, content] of Object.entries(files)) {
     mkdirSync(dirname(join(home, name)), { recursive: true });
     writeFileSync(join(home, name), typeof content === "string" ? content.replaceAll("@", home) : content);

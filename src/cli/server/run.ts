@@ -1,16 +1,16 @@
 /** A node as the whole life of a process, for `server` and for the launcher's nodes alike. */
 import { once } from "node:events";
 import { type Logger, pino } from "pino";
-import type { Launcher } from "../admin/listen.js";
-import { loadServerConfig } from "../config/load.js";
-import type { ServerConfig } from "../config/server-config.js";
-import { messageOf, OperatorError } from "../errors.js";
-import { LOG_BACKLOG_BYTES_MAX } from "../limits.js";
-import type { RunningServer } from "../server/running-server.js";
-import { startServer } from "../server/start.js";
-import { stopRequested } from "../signals.js";
+import type { Launcher } from "../../admin/listen.js";
+import { loadServerConfig } from "../../config/load.js";
+import type { ServerConfig } from "../../config/server-config.js";
+import { messageOf, OperatorError } from "../../errors.js";
+import { LOG_BACKLOG_BYTES_MAX } from "../../limits.js";
+import type { RunningServer } from "../../server/running-server.js";
+import { startServer } from "../../server/start.js";
+import { stopRequested } from "../../signals.js";
+import { exitWhenFlushed, fail } from "../output.js";
 import { steerHeapGrowth } from "./heap-growth.js";
-import { exitWhenFlushed, fail } from "./output.js";
 
 export interface RunOptions {
   readonly id?: number | undefined;

@@ -1,13 +1,12 @@
 import { mkdtempSync, readFileSync, rmSync } from "node:fs";
-import { connect } from "node:net";
 import { tmpdir } from "node:os";
 import { join } from "node:path";
-import { text } from "node:stream/consumers";
 import { expect, onTestFinished } from "vitest";
 import { reservePorts } from "../../src/cluster/ports.js";
 import type { Client } from "../../src/index.js";
 import { type Cluster, type ClusterOptions, startCluster } from "../../src/testing.js";
-import type { Outcome } from "../support/cli.js";
+import type { Outcome } from "./cli.js";
+import { fourLetters } from "./zookeeper-wire.js";
 
 export function temporaryDirectory(): string {
   const dir = mkdtempSync(join(tmpdir(), "zabkeeper-test-"));
@@ -54,9 +53,7 @@ export function syncsOf(cluster: Cluster, id: number): string[] {
 
 /** What `srvr` says that the node is. Undefined while it does not serve. */
 export async function modeAt(port: number): Promise<string | undefined> {
-  const socket = connect(port, "127.0.0.1");
-  socket.write("srvr");
-  return /^Mode: (\w+)/m.exec(await text(socket).catch(() => ""))?.[1];
+  return /^Mode: (\w+)/m.exec(await fourLetters(port, "srvr").catch(() => ""))?.[1];
 }
 
 /** Creates that many children at once, each holding its own name, and gives the names. */
@@ -76,8 +73,8 @@ export async function expectHolds(cluster: Cluster, node: number, parent: string
 }
 
 /** A refusal is one line on standard error, with no stack trace. */
-export function expectRefusal({ code, stderr }: Outcome, line: RegExp): void {
+export function expectRefusal({ code, stderr }: Outcome, line: RegExp | string, exitCode = 1): void {
   expect(stderr.replace("Add --help to see how the command is used.\n", "")).toMatch(/^error: [^\n]+\n$/);
   expect(stderr).toMatch(line);
-  expect(code).toBe(1);
+  expect(code).toBe(exitCode);
 }

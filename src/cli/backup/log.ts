@@ -1,10 +1,10 @@
-import { type LoggedTransaction, readTransactionLog } from "../backup/transaction-log.js";
-import { loadServerConfig } from "../config/load.js";
-import { printable } from "../config/messages.js";
-import { OperatorError } from "../errors.js";
-import { DataDirectory } from "../storage/data-directory.js";
-import { formatZxid } from "../zab/zxid.js";
-import { outputClosed, print } from "./output.js";
+import { type LoggedTransaction, readTransactionLog } from "../../backup/transaction-log.js";
+import { loadServerConfig } from "../../config/load.js";
+import { OperatorError } from "../../errors.js";
+import { printable } from "../../printable.js";
+import { DataDirectory } from "../../storage/data-directory.js";
+import { formatZxid } from "../../zab/zxid.js";
+import { outputClosed, print } from "../output.js";
 
 const VALUE_CHARACTERS_MAX = 200;
 const CHANGES_SHOWN_MAX = 5;

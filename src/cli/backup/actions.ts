@@ -1,14 +1,15 @@
-import { type BackupSummary, writeBackupFile } from "../backup/backup-file.js";
-import type { ImportReport } from "../backup/import.js";
-import type { Progress } from "../backup/progress.js";
-import { printable } from "../config/messages.js";
-import { OperatorError } from "../errors.js";
-import type { BackupHeader } from "../generated/backup.js";
-import { stopRequested } from "../signals.js";
-import { formatZxid } from "../zab/zxid.js";
-import { type ClientOptions, type Remedies, withClient, withRemedy } from "./client-options.js";
-import { print, printJson, warn } from "./output.js";
-import { readTlsFlags } from "./tls-options.js";
+import { type BackupSummary, writeBackupFile } from "../../backup/backup-file.js";
+import type { ImportReport } from "../../backup/import.js";
+import type { Progress } from "../../backup/progress.js";
+import { OperatorError } from "../../errors.js";
+import type { BackupHeader } from "../../generated/backup.js";
+import { printable } from "../../printable.js";
+import { stopRequested } from "../../signals.js";
+import { formatZxid } from "../../zab/zxid.js";
+import { type ClientOptions, digestsOf, type Remedies, withClient, withRemedy } from "../client-options.js";
+import { print, printJson, warn } from "../output.js";
+import { progressBar } from "../progress-bar.js";
+import { readTlsFlags } from "../tls-options.js";
 
 const PATHS_IN_A_WARNING = 5;
 
@@ -23,11 +24,7 @@ async function withProgress<Value>(
   work: (progress: Progress) => Promise<Value>,
 ): Promise<Value> {
   const interrupted = stopRequested();
-  const library = process.stderr.isTTY ? (await import("cli-progress")).default : null;
-  const format = `${verb} {bar} {percentage}%  {value} of {total} znodes`;
-  const bar =
-    library &&
-    new library.SingleBar({ format, clearOnComplete: true, linewrap: true }, library.Presets.shades_classic);
+  const bar = await progressBar(`${verb} {bar} {percentage}%  {value} of {total} znodes`);
   try {
     return await work((done, total) => {
       if (interrupted.aborted) throw new OperatorError("interrupted, so nothing was written. Run it again.");
@@ -63,7 +60,7 @@ function printWritten(
 }
 
 export async function backup(file: string, options: ClientOptions): Promise<void> {
-  const { pullImage } = await import("../backup/take.js");
+  const { pullImage } = await import("../../backup/take.js");
   const summary = await withClient(options, (client) =>
     withProgress("Saving", (progress) => writeBackupFile(file, () => pullImage(client, progress))).catch(
       (error) => {
@@ -78,8 +75,8 @@ export async function restore(
   file: string,
   options: { config: string; id?: number; json?: true },
 ): Promise<void> {
-  const { loadServerConfig } = await import("../config/load.js");
-  const { restore: seed } = await import("../backup/restore.js");
+  const { loadServerConfig } = await import("../../config/load.js");
+  const { restore: seed } = await import("../../backup/restore.js");
   const { config, warnings } = loadServerConfig(options.config, { id: options.id, allowApacheData: true });
   for (const warning of warnings) warn(warning);
   const fields = fieldsOf(await withProgress("Restoring", (progress) => seed(file, config, progress)));
@@ -106,18 +103,19 @@ const FINDINGS: Readonly<Record<keyof ImportReport, string>> = {
 type ImportOptions = Omit<ClientOptions, "server" | "connectTimeout"> & { readonly from: string };
 
 export async function importTree(file: string, options: ImportOptions): Promise<void> {
-  const { connectToSource } = await import("../backup/source.js");
-  const { Importer, ImportReport } = await import("../backup/import.js");
-  const source = await connectToSource(options.from, options.auth ?? [], await readTlsFlags(options));
+  const { connectToSource } = await import("../../backup/source.js");
+  const { Importer, ImportReport } = await import("../../backup/import.js");
+  const source = await connectToSource(options.from, digestsOf(options), await readTlsFlags(options));
   const report = new ImportReport();
   const summary = await withProgress("Importing", (progress) =>
     writeBackupFile(file, () => new Importer(source, report, progress).run()),
   ).finally(() => source.close());
   const sourceChanged = report.changed.count > 0;
   printWritten(file, summary, options.json, { sourceChanged, ...report });
-  if (!options.json) print(`The source ${sourceChanged ? "changed" : "did not change"} while it was read.`);
-  if (!options.json)
+  if (!options.json) {
+    print(`The source ${sourceChanged ? "changed" : "did not change"} while it was read.`);
     print("Any containers and TTL nodes became persistent, as ZooKeeper does not show which they are.");
+  }
   for (const [name, finding] of Object.entries(FINDINGS)) {
     const { count, paths } = report[name as keyof ImportReport];
     const named = paths.slice(0, PATHS_IN_A_WARNING).join(", ") + (count > PATHS_IN_A_WARNING ? ", …" : "");

@@ -1,11 +1,13 @@
-import { type BenchResult, runBench } from "../bench/run.js";
-import type { Load, Progress } from "../bench/types.js";
-import { printable } from "../config/messages.js";
-import { exitCodeOf, stopRequested } from "../signals.js";
-import type { BenchFlags } from "./bench-command.js";
-import { credentialsOf } from "./client-options.js";
-import { print, printJson, warn } from "./output.js";
-import { readTlsFlags } from "./tls-options.js";
+import type { SingleBar } from "cli-progress";
+import { type BenchResult, runBench } from "../../bench/run.js";
+import type { Load, Progress } from "../../bench/types.js";
+import { printable } from "../../printable.js";
+import { exitCodeOf, stopRequested } from "../../signals.js";
+import type { BenchFlags } from "../bench-command.js";
+import { digestsOf } from "../client-options.js";
+import { print, printJson, warn } from "../output.js";
+import { progressBar } from "../progress-bar.js";
+import { readTlsFlags } from "../tls-options.js";
 
 const SATURATED_CPU_PERCENT = 90;
 
@@ -17,9 +19,8 @@ interface Display {
 const grouped = (count: number): string => Math.round(count).toLocaleString("en-US");
 
 export async function bench(flags: BenchFlags): Promise<void> {
-  const { server: servers, auth: digests = [], connections, depth, create } = flags;
-  for (const text of digests) credentialsOf(text);
-  const target = { servers, digests, tls: await readTlsFlags(flags) };
+  const { server: servers, connections, depth, create } = flags;
+  const target = { servers, digests: digestsOf(flags), tls: await readTlsFlags(flags) };
   const load: Load = {
     connections,
     depth,
@@ -30,7 +31,8 @@ export async function bench(flags: BenchFlags): Promise<void> {
     creates: create,
   };
   const signal = stopRequested();
-  const display = process.stderr.isTTY ? await progressBar() : progressLines(Boolean(flags.json));
+  const bar = await progressBar("{phase} {bar} {percentage}%  {rate}");
+  const display = bar ? progressOn(bar) : progressLines(Boolean(flags.json));
   const result = await runBench(target, load, {
     keep: Boolean(flags.keep),
     signal,
@@ -53,10 +55,7 @@ export async function bench(flags: BenchFlags): Promise<void> {
   }
 }
 
-async function progressBar(): Promise<Display> {
-  const { SingleBar, Presets } = (await import("cli-progress")).default;
-  const format = "{phase} {bar} {percentage}%  {rate}";
-  const bar = new SingleBar({ format, clearOnComplete: true, linewrap: true }, Presets.shades_classic);
+function progressOn(bar: SingleBar): Display {
   return {
     show({ phase, share, perSecond }): void {
       const words = { phase: phase.padEnd(11), rate: perSecond ? `${grouped(perSecond)} requests/s` : "" };

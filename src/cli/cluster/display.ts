@@ -1,22 +1,17 @@
 /** How the cluster commands show nodes, and the commands to type next. */
-import { formatGroups } from "../cluster/states.js";
-import type { NodeState } from "../cluster/types.js";
-import { printable } from "../config/messages.js";
-import { DIR_DEFAULT } from "./cluster-command.js";
+
+import { formatGroups } from "../../cluster/states.js";
+import type { NodeState } from "../../cluster/types.js";
+import { printable } from "../../printable.js";
+import { DIR_DEFAULT } from "../cluster-command.js";
+import { table } from "../table.js";
 
 export function statusTable(states: readonly NodeState[]): string {
   const heading = ["NODE", "ROLE", "PORT", "EPOCH", "ZXID", "LAG", "PID"];
   const rows = states.map(({ id, role, clientPort, epoch, zxid, lag, pid }) =>
-    [id, role, clientPort, epoch, zxid, lag, pid].map((cell) => String(cell ?? "-")),
+    [id, role, clientPort, epoch, zxid, lag, pid].map((cell) => cell ?? "-"),
   );
-  const table = [heading, ...rows];
-  const widths = heading.map((_, column) => Math.max(...table.map((row) => row[column]?.length ?? 0)));
-  const lines = table.map((row) =>
-    row
-      .map((cell, column) => cell.padEnd(widths[column] ?? 0))
-      .join("  ")
-      .trimEnd(),
-  );
+  const lines = table([heading, ...rows]);
   const notes = states.flatMap(({ id, problem }) => (problem ? `Node ${id}: ${printable(problem)}` : []));
   const groups = groupsOf(states);
   if (groups.length > 1) notes.unshift(`Partitioned: ${formatGroups(groups)}`);

@@ -1,14 +1,14 @@
 /** The commands that act on a running cluster. */
 import { resolve } from "node:path";
-import { findLauncher, type Launcher } from "../cluster/control-socket.js";
-import { formatGroups } from "../cluster/states.js";
-import type { Target } from "../cluster/types.js";
-import { within } from "../cluster/waiting.js";
-import { printable } from "../config/messages.js";
-import { OperatorError } from "../errors.js";
-import type { ClusterFlags, NodeCommand } from "./cluster-command.js";
-import { commandLine, statusTable } from "./cluster-display.js";
-import { print, printJson } from "./output.js";
+import { findLauncher, type Launcher } from "../../cluster/control-socket.js";
+import { formatGroups } from "../../cluster/states.js";
+import type { Target } from "../../cluster/types.js";
+import { within } from "../../cluster/waiting.js";
+import { OperatorError } from "../../errors.js";
+import { printable } from "../../printable.js";
+import type { ClusterFlags, NodeCommand } from "../cluster-command.js";
+import { print, printJson } from "../output.js";
+import { commandLine, statusTable } from "./display.js";
 
 /** A restarted node that needs longer to rejoin goes on with that after the command has returned. */
 const REJOIN_PATIENCE_MS = 10_000;

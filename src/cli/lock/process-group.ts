@@ -1,7 +1,7 @@
 import { type ChildProcess, spawn } from "node:child_process";
 import { once } from "node:events";
 import { setTimeout as sleep } from "node:timers/promises";
-import { exitCodeOf } from "../signals.js";
+import { exitCodeOf } from "../../signals.js";
 
 const HAS_GROUPS = process.platform !== "win32";
 const POLL_MS = 20;
