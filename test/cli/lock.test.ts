@@ -52,8 +52,13 @@ test("a command that cannot be run exits as in a shell", async () => {
 });
 
 test("the command and its children do not outlive a kill -9", async () => {
-  const command = start(`lock /killed -- ${STUBBORN}`);
+  const command = start(
+    `lock /killed -- sh -c 'trap "echo heard" WINCH; sleep 600 & echo started; until wait; do :; done'`,
+  );
   await printed(command, "stdout", /started/);
+  // The command may speak before `lock` has run again to tell its guard. A signal passed on shows that it has.
+  const heard = () => command.child.kill("SIGWINCH") && command.output.stdout;
+  await expect.poll(heard).toMatch(/heard/);
   command.child.kill("SIGKILL");
   expect(await once(command.child, "close")).toEqual([null, "SIGKILL"]);
 });

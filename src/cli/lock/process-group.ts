@@ -1,19 +1,20 @@
 import { type ChildProcess, spawn } from "node:child_process";
 import { once } from "node:events";
+import type { Writable } from "node:stream";
 import { setTimeout as sleep } from "node:timers/promises";
 import { exitCodeOf } from "../../signals.js";
 
 const HAS_GROUPS = process.platform !== "win32";
 const POLL_MS = 20;
-/** Its input ends without a line only if this process died. */
-const GUARD_SCRIPT = 'read -r _ || kill -s KILL -- "-$1"';
+/** It reads the group's id, and then a line that lets the group be. That is missing only if this process died. */
+const GUARD_SCRIPT = 'read -r group || exit; read -r _ || kill -s KILL -- "-$group"';
 
 /** A command and all that it starts. It cannot outlive this process, even after a kill -9, until it is released. */
 export class ProcessGroup {
   /** The command's exit code, as a shell gives it. Rejects if the command cannot be started. */
   readonly exited: Promise<number>;
   private child: ChildProcess | undefined;
-  private guard: ChildProcess | undefined;
+  private guard: Writable | undefined;
 
   constructor(file: string, args: readonly string[], env: NodeJS.ProcessEnv) {
     this.exited = this.run(file, args, env);
@@ -37,18 +38,29 @@ export class ProcessGroup {
   }
 
   release(): void {
-    this.guard?.stdin?.end("\n");
+    this.guard?.end("\n");
   }
 
   private async run(file: string, args: readonly string[], env: NodeJS.ProcessEnv): Promise<number> {
-    this.child = spawn(file, args, { env, stdio: "inherit", detached: HAS_GROUPS });
-    if (HAS_GROUPS && this.child.pid !== undefined) {
-      const words = ["-c", GUARD_SCRIPT, "zabkeeper-guard", String(this.child.pid)];
-      this.guard = spawn("/bin/sh", words, { stdio: ["pipe", "ignore", "ignore"], detached: true });
-      // An image without a shell has no guard, and all else still works.
-      this.guard.on("error", () => {}).stdin?.on("error", () => {});
+    // The guard starts first, so that only one write lies between the command's start and its being guarded.
+    const guard = HAS_GROUPS ? startGuard() : undefined;
+    try {
+      this.child = spawn(file, args, { env, stdio: "inherit", detached: HAS_GROUPS });
+    } finally {
+      if (this.child?.pid === undefined) guard?.end();
+    }
+    if (this.child.pid !== undefined) {
+      guard?.write(`${this.child.pid}\n`);
+      this.guard = guard;
     }
     const [code, signal] = await once(this.child, "exit");
     return code ?? exitCodeOf(signal);
   }
+}
+
+/** Gives the guard's input. An image without a shell has no guard, and all else still works. */
+function startGuard(): Writable | undefined {
+  const words = ["-c", GUARD_SCRIPT, "zabkeeper-guard"];
+  const guard = spawn("/bin/sh", words, { stdio: ["pipe", "ignore", "ignore"], detached: true });
+  return guard.on("error", () => {}).stdin?.on("error", () => {});
 }
