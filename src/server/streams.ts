@@ -8,9 +8,10 @@ import {
   STREAM_PATH_LENGTH_MAX,
   TURN_SHARE_MS,
 } from "../limits.js";
-import { ancestry, pathProblem } from "../state/path.js";
+import { pathProblem } from "../state/path.js";
 import { DONE, failure } from "../state/results.js";
 import type { State } from "../state/state.js";
+import { SubtreeTops } from "../state/subtree-tops.js";
 import type { Change } from "../state/tree.js";
 import type { Zxid } from "../zab/zxid.js";
 import type { ChangeHistory } from "./change-history.js";
@@ -23,6 +24,7 @@ const STREAM_OVERHEAD_BYTES = 500;
 export class Streams {
   private readonly byHolder = new Map<StreamHolder, Map<number, Stream>>();
   private readonly byPath = new Map<string, Set<Stream>>();
+  private readonly tops = new SubtreeTops();
   private readonly due = new Set<Stream>();
   /** Those that hold an image, oldest first. */
   private readonly imaging = new Set<Stream>();
@@ -49,6 +51,7 @@ export class Streams {
     const stream = new Stream(holder, request);
     this.byHolder.set(holder, held.set(id, stream));
     this.byPath.set(path, (this.byPath.get(path) ?? new Set<Stream>()).add(stream));
+    this.tops.count(path, 1);
     this.due.add(stream);
     return DONE;
   }
@@ -73,6 +76,7 @@ export class Streams {
     if (held.size === 0) this.byHolder.delete(holder);
     const others = this.byPath.get(stream.request.path);
     others?.delete(stream);
+    this.tops.count(stream.request.path, -1);
     if (others?.size === 0) this.byPath.delete(stream.request.path);
     return DONE;
   }
@@ -92,7 +96,7 @@ export class Streams {
     this.history.add(changes);
     if (this.byPath.size === 0) return;
     for (const { path, zxid } of changes) {
-      for (const top of ancestry(path)) {
+      for (const top of this.tops.candidatesFor(path)) {
         for (const stream of this.byPath.get(top) ?? []) {
           if (top !== path && !stream.request.recursive) continue;
           stream.noteChange(zxid);

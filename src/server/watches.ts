@@ -1,8 +1,9 @@
 import type { EventType, Result, SetWatches, WatchEvent, WatchType } from "../generated/client.js";
 import { CONNECTION_WATCH_HEAP_SHARE, NODE_WATCH_HEAP_SHARE } from "../limits.js";
 import { type Acl, type Principal, permits, READ } from "../state/acl.js";
-import { ancestry, parentOf } from "../state/path.js";
+import { parentOf } from "../state/path.js";
 import { DONE, failure } from "../state/results.js";
+import { SubtreeTops } from "../state/subtree-tops.js";
 import type { Change, Tree } from "../state/tree.js";
 
 /** One connection's watches on one path are a set of these bits. */
@@ -33,7 +34,7 @@ function countBits(bits: number): number {
 /** The watches of this node's connections. */
 export class Watches<Holder extends Watcher> {
   count = 0;
-  private recursiveCount = 0;
+  private readonly recursiveTops = new SubtreeTops();
   private bytes = 0;
   private readonly byPath = new Map<string, Map<Holder, number>>();
   private readonly byHolder = new Map<Holder, { readonly paths: Set<string>; bytes: number }>();
@@ -94,8 +95,8 @@ export class Watches<Holder extends Watcher> {
     if (this.count === 0 || type === "aclChanged") return;
     const bits = type === "deleted" ? BITS.any : BITS.any & ~BITS.child;
     let holders = this.spend(path, bits, null);
-    if (this.recursiveCount > 0) {
-      for (const ancestor of ancestry(parentOf(path)))
+    if (!this.recursiveTops.empty) {
+      for (const ancestor of this.recursiveTops.candidatesFor(parentOf(path)))
         holders = this.spend(ancestor, BITS.recursive, holders);
     }
     if (holders !== null) this.send(holders, acl, { kind: "watchEvent", type, path, zxid });
@@ -150,7 +151,8 @@ export class Watches<Holder extends Watcher> {
     const before = this.bitsOf(holder, path);
     if (bits === before) return;
     this.count += countBits(bits) - countBits(before);
-    this.recursiveCount += countBits(bits & BITS.recursive) - countBits(before & BITS.recursive);
+    if (((bits ^ before) & BITS.recursive) !== 0)
+      this.recursiveTops.count(path, bits & BITS.recursive ? 1 : -1);
     const holders = this.byPath.get(path) ?? new Map<Holder, number>();
     const held = this.byHolder.get(holder) ?? { paths: new Set<string>(), bytes: 0 };
     if (bits === 0) {

@@ -2,19 +2,33 @@
 import type { Failure } from "../generated/client.js";
 import { QUOTA_TEXT_BYTES_MAX } from "../limits.js";
 import { QUOTA_PATH } from "./built-in.js";
-import { ancestry } from "./path.js";
 import { failure } from "./results.js";
 import type { Transaction } from "./transaction.js";
 import type { Tree } from "./tree.js";
 import { loadData, type Znode } from "./znode.js";
 
-const LIMITS_SUFFIX = "/zookeeper_limits";
+const LIMITS_NAME = "zookeeper_limits";
 const STATS_SUFFIX = "/zookeeper_stats";
 
 /** Reads one figure of `count=5,bytes=-1=;byteHardLimit=900;countHardLimit=5`. Below zero is no limit. */
 function limitOf(limits: Znode, key: string): number {
   const text = Buffer.from(loadData(limits.data)?.subarray(0, QUOTA_TEXT_BYTES_MAX) ?? []).toString("latin1");
   return Number(new RegExp(`(?:^|[,;])${key}=(-?\\d+)`).exec(text)?.[1] ?? -1);
+}
+
+/** Goes down the mirror of the path for as far as there is one. */
+function nearestQuota(tree: Tree, path: string): { top: string; limits: Znode } | null {
+  let nearest: { top: string; limits: Znode } | null = null;
+  let mirror = tree.find(QUOTA_PATH);
+  let end = 0;
+  for (const name of path.split("/").slice(1)) {
+    mirror = mirror?.child(name);
+    if (mirror === undefined) break;
+    end += 1 + name.length;
+    const limits = mirror.child(LIMITS_NAME);
+    if (limits !== undefined) nearest = { top: path.slice(0, end), limits };
+  }
+  return nearest;
 }
 
 /** Refuses growth past a hard limit of the nearest quota above the path. */
@@ -24,20 +38,18 @@ export function checkQuota(
   growth: { readonly count: number; readonly dataBytes: number },
   transaction: Transaction,
 ): Failure | null {
-  for (const top of ancestry(path)) {
-    const limits = top === "/" ? undefined : tree.find(QUOTA_PATH + top + LIMITS_SUFFIX);
-    if (limits === undefined) continue;
-    const usage = tree.index.usageOf(top, tree.find(top));
-    const exceeds = (key: string, measure: "count" | "dataBytes"): boolean => {
-      const limit = limitOf(limits, key);
-      return limit >= 0 && growth[measure] > 0 && usage[measure] + growth[measure] > limit;
-    };
-    if (exceeds("countHardLimit", "count") || exceeds("byteHardLimit", "dataBytes")) {
-      return failure("quotaExceeded", `the quota of ${top} is used up`);
-    }
-    if (exceeds("count", "count") || exceeds("bytes", "dataBytes")) transaction.exceededSoftQuota = top;
-    break;
+  const quota = nearestQuota(tree, path);
+  if (quota === null) return null;
+  const { top, limits } = quota;
+  const usage = tree.index.usageOf(top, tree.find(top));
+  const exceeds = (key: string, measure: "count" | "dataBytes"): boolean => {
+    const limit = limitOf(limits, key);
+    return limit >= 0 && growth[measure] > 0 && usage[measure] + growth[measure] > limit;
+  };
+  if (exceeds("countHardLimit", "count") || exceeds("byteHardLimit", "dataBytes")) {
+    return failure("quotaExceeded", `the quota of ${top} is used up`);
   }
+  if (exceeds("count", "count") || exceeds("bytes", "dataBytes")) transaction.exceededSoftQuota = top;
   return null;
 }
 

@@ -1,5 +1,5 @@
 import { QUOTA_USAGES_MAX } from "../limits.js";
-import { ancestry } from "./path.js";
+import { SubtreeTops } from "./subtree-tops.js";
 import { walk, type Znode } from "./znode.js";
 
 export interface Usage {
@@ -21,6 +21,7 @@ export class TreeIndex {
   private readonly ephemerals = new Map<bigint, Set<string>>();
   /** Of the subtrees that quotas have asked about. */
   private readonly usages = new Map<string, Usage>();
+  private readonly usageTops = new SubtreeTops();
 
   ephemeralsOf(sessionId: bigint): ReadonlySet<string> {
     return this.ephemerals.get(sessionId) ?? new Set();
@@ -37,8 +38,12 @@ export class TreeIndex {
         usage.dataBytes += node.dataLength;
       });
     }
-    if (this.usages.size >= QUOTA_USAGES_MAX) this.usages.clear();
+    if (this.usages.size >= QUOTA_USAGES_MAX) {
+      this.usages.clear();
+      this.usageTops.clear();
+    }
     this.usages.set(path, usage);
+    this.usageTops.count(path, 1);
     return usage;
   }
 
@@ -77,7 +82,7 @@ export class TreeIndex {
     this.weightBytes += sign * (node.weightBytes + path.length - node.name.length);
     this.adjustDigest(sign * (node.hash + (node.family?.hash ?? 0)));
     if (this.usages.size === 0) return;
-    for (const top of ancestry(path)) {
+    for (const top of this.usageTops.candidatesFor(path)) {
       const usage = this.usages.get(top);
       if (usage === undefined) continue;
       usage.count += sign;

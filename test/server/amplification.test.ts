@@ -170,3 +170,25 @@ test("a sweep of long paths makes no proposal that is too large for a peer link"
   expect(server.node.report.state().znodes).toBe(4);
   expect(server.node.report.proposalBytes().max).toBeLessThan(2 * MIB);
 });
+
+test("a change deep in the tree does not look up each ancestor for watches, streams and quotas", async () => {
+  const server = await Standalone.start("enforceQuota=true");
+  const client = server.connect();
+  const path = "/deep".repeat(1000);
+  const limit = (top: string, text: string) =>
+    create(`/zookeeper/quota${top}/zookeeper_limits`, text, "persistent", { parents: "persistent" });
+  client.send(
+    create(path, "", "persistent", { parents: "persistent" }),
+    limit("/deep", ";byteHardLimit=0"),
+    limit("/deep/deep", ";byteHardLimit=1"),
+    { kind: "addWatch", path: "/deep", recursive: true },
+    { kind: "openStream", id: 1, path, recursive: true, afterZxid: null },
+  );
+  client.send({ kind: "pullStream", id: 1 });
+  const [lookups, finds] = [vi.spyOn(Map.prototype, "get"), vi.spyOn(server.node.replica.state.tree, "find")];
+  const results = client.send(setData(path, "x"), setData(path, "xx"));
+  const ancestors = lookups.mock.calls.filter(([key]) => typeof key === "string" && key.startsWith("/deep"));
+  lookups.mockRestore();
+  expect(brief(results)).toEqual([`! dataChanged ${path}`, "nodeStat", "quotaExceeded", "streamPage"]);
+  expect(ancestors.length + finds.mock.calls.length).toBeLessThan(30);
+});
