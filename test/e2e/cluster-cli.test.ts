@@ -173,10 +173,12 @@ describe("bad input gives one line", () => {
   });
 });
 
-test("chaos runs on the running cluster, passes, and leaves it whole and clean", async () => {
+test("chaos repairs the running cluster, passes on it, and leaves it whole and clean", async () => {
   const { port, succeed, status } = await launcher();
   await succeed(`start --detach --port ${port}`);
+  for (const fault of ["partition 1", "pause 2", "kill 3"]) await succeed(fault);
   const verdict = JSON.parse(await succeed("chaos --duration 5s --seed 1 --json"));
+  expect(verdict.timeline.slice(0, 3).map(({ text }) => text)).toEqual(["heal", "resume 2", "restart 3"]);
   expect(verdict).toMatchObject({ ok: true, seed: 1, lost: 0, violations: [] });
   for (const count of ["acknowledged", "reads", "faults", "longestOutageMs"])
     expect(verdict[count]).toBeGreaterThan(0);

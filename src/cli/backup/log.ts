@@ -53,7 +53,7 @@ function directoryOf(dataDir: string | undefined, { config, id }: LogOptions): D
     return new DataDirectory({ dataDir, dataLogDir: dataDir });
   if (dataDir === undefined && config !== undefined)
     return new DataDirectory(loadServerConfig(config, { id }).config);
-  throw new OperatorError("name the node by its dataDir or by --config, and not by both.");
+  throw new OperatorError("name the node either by its dataDir or by --config.");
 }
 
 export async function printLog(dataDir: string | undefined, options: LogOptions): Promise<void> {

@@ -59,7 +59,7 @@ export class ChaosRun {
   }
 
   async run(): Promise<Verdict> {
-    await this.#allServing().catch((error: unknown) => {
+    await this.#repairEarlierFaults().catch((error: unknown) => {
       throw new OperatorError(`chaos needs a whole cluster to start from, but ${messageOf(error)}`);
     });
     await this.#workload.start();
@@ -89,6 +89,24 @@ export class ChaosRun {
       longestOutageMs: Math.round(longestOutageMs(calls, this.#startMs, endMs)),
       violations,
     };
+  }
+
+  /** A running cluster may be as its user has left it. */
+  async #repairEarlierFaults(): Promise<void> {
+    const cluster = this.#cluster;
+    const tell = (text: string): void => this.#options.onEvent({ atMs: 0, acknowledged: 0, text });
+    const states = await cluster.status();
+    if (states.some(({ cutOffFrom }) => cutOffFrom.length > 0)) {
+      tell("heal");
+      await cluster.heal();
+    }
+    for (const { id, role } of states) {
+      if (role !== "down" && role !== "paused") continue;
+      const repair = role === "down" ? "restart" : "resume";
+      tell(`${repair} ${id}`);
+      await cluster[repair](id);
+    }
+    await this.#allServing();
   }
 
   async #inflictFaults(): Promise<void> {
@@ -142,7 +160,7 @@ export class ChaosRun {
   async #allServing(): Promise<NodeState[]> {
     const states = await this.#cluster.waitUntilSettled();
     if (states.every((state) => serves(state) && state.cutOffFrom.length === 0)) return states;
-    throw new OperatorError(`not every node serves: ${summarize(states)}. Restart, resume or heal first.`);
+    throw new OperatorError(`not every node serves: ${summarize(states)}. See the nodes' logs.`);
   }
 
   async #readLogs(): Promise<Map<number, string[]>> {
