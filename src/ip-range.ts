@@ -34,7 +34,7 @@ export function parseIpRange(text: string): IpRange | null {
   return { widthBits, address, prefixBits: bits === undefined ? widthBits : Number(bits) };
 }
 
-export function rangeHolds(range: IpRange, { address, widthBits }: IpRange): boolean {
+function rangeHolds(range: IpRange, { address, widthBits }: IpRange): boolean {
   if (widthBits !== range.widthBits) return false;
   return (range.address ^ address) >> BigInt(widthBits - range.prefixBits) === 0n;
 }

@@ -5,6 +5,7 @@ import type { DecodedCall } from "../protocol/codec.js";
 import { REGISTRY_PATH, servicePath } from "../protocol/registry/layout.js";
 import { OPEN_ACL, requestedAclBytes } from "../state/acl.js";
 import { TOO_DEEP } from "../state/path.js";
+import { onlyReturns, registrationBytes } from "../state/registry/growth.js";
 import { failure } from "../state/results.js";
 import { SESSION_OVERHEAD_BYTES } from "../state/sessions.js";
 import { expansionBytes } from "./request-cost.js";
@@ -116,7 +117,11 @@ export function refuseWrite(
         write.acl,
         identities,
       );
-    case "registerNodes":
+    case "registerNodes": {
+      const { tree } = services.replica.state;
+      // Or a full server would lose every service as its providers' sessions are renewed.
+      return onlyReturns(tree, write) ? null : refuseGrowth(services, registrationBytes(tree, write));
+    }
     case "createGroup":
       return refuseGrowth(services);
     case "editSubscriber":

@@ -1,6 +1,7 @@
 import type { Create, Failure, Identity, Request } from "../generated/client.js";
 import { PATH_DEPTH_MAX, REGISTRY_PAGE_BYTES } from "../limits.js";
 import { requestedAclBytes } from "../state/acl.js";
+import { registrationBytes } from "../state/registry/growth.js";
 import type { Tree } from "../state/tree.js";
 import { PARENT_WEIGHT_BYTES } from "../state/znode.js";
 import { COMMAND_OVERHEAD_BYTES } from "./submitter.js";
@@ -37,6 +38,8 @@ function variableBytes(tree: Tree, request: Waiting, identities: readonly Identi
     case "countDescendants":
     case "beginBackup":
       return TYPICAL_NAME_BYTES * tree.index.nodeCount;
+    case "registerNodes":
+      return registrationBytes(tree, request);
     case "getNodes":
       return REGISTRY_PAGE_BYTES;
     case "multi":

@@ -162,3 +162,27 @@ test("near the heap limit growth is refused, while deletes, rewrites and resent 
   again.send(remove("/a"));
   expect([brief(again.send(create("/b"))), server.refusals().memory]).toEqual([["created"], 2]);
 });
+
+const registration = (count, more = {}) => ({
+  kind: "registerNodes",
+  nodes: Array.from({ length: count }, (_, index) => ({
+    ...{ service: `s${index}`, group: "g", host: "a:1", extInfo: "", weight: 1, enabled: true, create: true },
+    ...more,
+  })),
+});
+
+test("a registration is judged by what it will add, and a full node lets a provider return", async () => {
+  const server = await Standalone.start("", { heapLimitBytes: 2 * MIB });
+  const client = server.connect();
+  expect(brief(client.send(registration(1000), registration(2)))).toEqual(["limitReached", "done"]);
+  client.send(create("/a", "x".repeat(MIB)));
+  const writes = [registration(2), registration(3), registration(2, { extInfo: "more" })];
+  expect(brief(server.connect().send(...writes))).toEqual(["done", "limitReached", "limitReached"]);
+});
+
+test("pipelined registrations do not take the state far past its share", async () => {
+  const server = await Standalone.start("", { heapLimitBytes: 10 * MIB });
+  const batches = Array.from({ length: 40 }, (_, index) => registration(200, { group: `g${index}` }));
+  expect(brief(server.connect().send(...batches))).toContain("limitReached");
+  expect(server.node.replica.state.weightBytes).toBeLessThan(10 * MIB);
+});

@@ -8,8 +8,16 @@ import {
   REGISTRY_JOURNAL_NODES,
   REGISTRY_WHITELIST_ENTRIES_MAX,
 } from "../../src/limits.js";
-import { claimPath, groupPath, nodesPath, REGISTRY_PATH } from "../../src/protocol/registry/layout.js";
+import {
+  claimPath,
+  displacedPath,
+  groupPath,
+  nodesPath,
+  REGISTRY_PATH,
+} from "../../src/protocol/registry/layout.js";
 import { canonicalEntry, canonicalHost } from "../../src/protocol/registry/values.js";
+import { registrationBytes } from "../../src/state/registry/growth.js";
+import { claimPathsOf } from "../../src/state/registry/nodes.js";
 import { create, getData, Machine, OPEN, remove, sender, setData } from "./machine.js";
 
 const CART = { service: "com.acme/购物车", group: "east" };
@@ -125,6 +133,15 @@ describe("register", () => {
     expect(admitted()).toEqual(candidates.slice(0, 4));
   });
 
+  test("ranges of several sizes and both families each cover their own addresses", () => {
+    const registry = Registry.withCart();
+    registry.apply(allow(null, ["10.0.0.0/8", "11.0.0.0/8", "192.0.2.128/25", "::/120"]));
+    const inside = ["10.255.0.1:1", "11.0.0.0:1", "192.0.2.128:1", "[::ff]:1"];
+    const outside = ["12.0.0.0:1", "192.0.2.127:1", "0.0.0.1:1", "[::100]:1", "[::a00:1]:1"];
+    const admitted = (host) => registry.code(register(node(host))) === "ok";
+    expect([...inside, ...outside].filter(admitted)).toEqual(inside);
+  });
+
   test("a batch that fails names the node, and leaves no trace", () => {
     const registry = new Registry();
     const { digest } = registry.state;
@@ -157,6 +174,17 @@ describe("register", () => {
     expect(registry.code(allow(null, entries))).toBe("limitReached");
     const groups = hosts(REGISTRY_GROUPS_MAX).map((group) => node(A, { group, create: true }));
     expect(registry.apply(register(...groups))).toMatchObject({ index: REGISTRY_GROUPS_MAX - 1 });
+  });
+
+  test.each([
+    ["one group", (host) => node(host, { create: true })],
+    ["a service each", (host) => node(host, { service: host, create: true })],
+  ])("the growth that is foreseen for nodes in %s is near the real one", (_, nodeOf) => {
+    const registry = Registry.withCart();
+    const batch = register(...hosts(500).map(nodeOf));
+    const [foreseen, before] = [registrationBytes(registry.state.tree, batch), registry.state.weightBytes];
+    registry.apply(batch);
+    expect((registry.state.weightBytes - before) / foreseen).toBeCloseTo(1, 0);
   });
 
   test("names that look alike stay apart", () => {
@@ -222,6 +250,27 @@ describe("sessions", () => {
     expect(registry.states()).toEqual([`${B} unreachable`]);
   });
 
+  test("a takeover is noted for the session that lost the node, until that acts on it or ends", () => {
+    const registry = Registry.withCart();
+    const path = displacedPath({ ...CART, host: A });
+    const after = (command, id) => {
+      registry.apply(command, sender(id));
+      return registry.state.tree.find(path)?.stat().ephemeralOwner;
+    };
+    expect([
+      after(register(node(A)), 1n),
+      after(register(node(A)), 2n),
+      after(unregister([node(A)]), 2n),
+      after(register(node(A)), 1n),
+      after(register(node(A)), 2n),
+      after(register(node(A)), 1n),
+      after(unregister([node(A)], [2n]), 2n),
+      after(register(node(A)), 2n),
+      after(expire(1n), 1n),
+    ]).toEqual([undefined, 1n, 1n, undefined, 1n, 2n, undefined, 1n, undefined]);
+    expect(registry.states()).toEqual([`${A} working`]);
+  });
+
   test("a node is reaped after the group's time, unless it has come back", () => {
     const registry = Registry.withCart();
     registry.apply(configure({ reapAfterMs: 5000 }));
@@ -274,6 +323,17 @@ describe("signs and deltas", () => {
     const registry = Registry.withCart();
     registry.apply(register(node(A, { extInfo: "k=值" })));
     expect(registry.sign).toBe("0000000000000004-20d35b9adc56e837");
+  });
+
+  test("subscribers that ask the same share one answer, which needs permission and ends at a change", () => {
+    const registry = Registry.withCart();
+    registry.apply(register(node(A)));
+    const first = registry.page();
+    expect(registry.page()).toBe(first);
+    registry.apply(edit(A, { weight: 1 }));
+    expect(registry.page().nodes).toMatchObject([{ weight: 1 }]);
+    registry.apply({ kind: "setRegistryAcl", service: null, acl: [{ ...OPEN[0], permissions: 16 }] });
+    expect(registry.page().code).toBe("noAuth");
   });
 
   test("a node that flaps is told once, and causes no gap", () => {
@@ -347,7 +407,7 @@ describe("signs and deltas", () => {
           );
           expect([working + unreachable, working]).toEqual([
             after.nodes.length,
-            registry.state.tree.index.ephemeralCount,
+            [1n, 2n].flatMap((id) => claimPathsOf(registry.state.tree, id)).length,
           ]);
         }
       }),

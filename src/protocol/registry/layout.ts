@@ -6,6 +6,7 @@
  *     services/SERVICE/GROUP                          GroupRecord
  *     services/SERVICE/GROUP/nodes/HOST               RegistryNode
  *     services/SERVICE/GROUP/journal                  JournalRecord
+ *     services/SERVICE/GROUP/journal/HOST             Empty, ephemeral: the session that last lost the node
  *     services/SERVICE/GROUP/subscribers/SESSION      SubscriberRecord, ephemeral
  *     hosts/HOST/CLAIM                                ClaimRecord
  *
@@ -20,6 +21,11 @@ export const REGISTRY_PARENT_PATH = "/zabkeeper";
 export const REGISTRY_PATH = "/zabkeeper/registry";
 export const SERVICES_PATH = `${REGISTRY_PATH}/services`;
 export const HOSTS_PATH = `${REGISTRY_PATH}/hosts`;
+
+/** The names under a group. */
+export const NODES = "nodes";
+export const JOURNAL = "journal";
+export const SUBSCRIBERS = "subscribers";
 
 export interface GroupKey {
   readonly service: string;
@@ -75,12 +81,14 @@ export function groupPath({ service, group }: GroupKey): string {
   return `${servicePath(service)}/${escapeSegment(group)}`;
 }
 
-export const nodesPath = (key: GroupKey): string => `${groupPath(key)}/nodes`;
-export const journalPath = (key: GroupKey): string => `${groupPath(key)}/journal`;
-export const subscribersPath = (key: GroupKey): string => `${groupPath(key)}/subscribers`;
+export const nodesPath = (key: GroupKey): string => `${groupPath(key)}/${NODES}`;
+export const subscribersPath = (key: GroupKey): string => `${groupPath(key)}/${SUBSCRIBERS}`;
+export const displacedPath = (key: NodeKey): string => `${groupPath(key)}/${JOURNAL}/${key.host}`;
 export const hostPath = (host: string): string => `${HOSTS_PATH}/${host}`;
 
-export function claimPath({ service, group, host }: NodeKey): string {
+export function claimName({ service, group }: GroupKey): string {
   // The group's own slashes are escaped twice, so no two pairs share a name.
-  return `${hostPath(host)}/${escapeSegment(`${service}/${escapeSegment(group)}`)}`;
+  return escapeSegment(`${service}/${escapeSegment(group)}`);
 }
+
+export const claimPath = (key: NodeKey): string => `${hostPath(key.host)}/${claimName(key)}`;

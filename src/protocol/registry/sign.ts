@@ -3,7 +3,7 @@
  * group's last visible change, and selects a delta. The checksum is the XOR of a term for the
  * strategy and one for each node, and verifies it. Stored signs rest on this, so it never changes.
  */
-import { createHash } from "node:crypto";
+import { hash } from "node:crypto";
 import type { RegistryNode } from "../../generated/registry.js";
 
 const DIGITS = 16;
@@ -14,7 +14,7 @@ export function toHex(value: bigint): string {
 }
 
 function termOf(text: string): bigint {
-  return createHash("sha256").update(text).digest().readBigUInt64BE();
+  return BigInt(`0x${hash("sha256", text).slice(0, DIGITS)}`);
 }
 
 let latest: { readonly strategy: string; readonly term: bigint } | undefined;

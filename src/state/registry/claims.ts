@@ -1,29 +1,73 @@
 /** Who owns each node. Claims are apart from the nodes, so a change of owner is no visible change. */
-import type { NodeKey } from "../../generated/registry.js";
-import { type ClaimRecord, claimPath, hostPath, servicePath } from "../../protocol/registry/layout.js";
-import type { Tree } from "../tree.js";
-import type { Lifetime } from "../znode.js";
-import type { Records } from "./records.js";
+import { type ClaimRecord, claimName, type GroupKey, JOURNAL } from "../../protocol/registry/layout.js";
+import type { Lifetime, Znode } from "../znode.js";
+import { type Folder, type Records, recordOf } from "./records.js";
 
-/** Null unless the node is working. */
-export function ownerOf(tree: Tree, key: NodeKey): bigint | null {
-  const lifetime = tree.find(claimPath(key))?.lifetime;
-  return lifetime?.kind === "ephemeral" ? lifetime.owner : null;
+function ownerOf(node: Znode | undefined): bigint | null {
+  return node?.lifetime?.kind === "ephemeral" ? node.lifetime.owner : null;
 }
 
-export function putClaim(records: Records, claim: ClaimRecord, lifetime: Lifetime): void {
-  const { tree } = records;
-  const path = claimPath(claim);
-  if (lifetime.kind === "ephemeral" && lifetime.owner === ownerOf(tree, claim)) {
-    records.put(path, claim);
-    return;
+/** Those of one group. */
+export class Claims {
+  private readonly name: string;
+
+  constructor(
+    private readonly records: Records,
+    key: GroupKey,
+    private readonly group: Folder,
+  ) {
+    this.name = claimName(key);
   }
-  records.put(hostPath(claim.host), {});
-  records.remove(path);
-  records.add(path, claim, lifetime, tree.find(servicePath(claim.service))?.acl);
-}
 
-export function removeClaim(records: Records, key: NodeKey): void {
-  records.remove(claimPath(key));
-  if (records.tree.find(hostPath(key.host))?.childCount === 0) records.remove(hostPath(key.host));
+  get(host: string): ClaimRecord | undefined {
+    const node = this.find(host);
+    return node && recordOf(node);
+  }
+
+  /** Null unless the node is working. */
+  ownerOf(host: string): bigint | null {
+    return ownerOf(this.find(host));
+  }
+
+  /** The sender becomes the owner. */
+  take(claim: ClaimRecord): void {
+    const { host } = claim;
+    const [former, owner] = [this.ownerOf(host), this.records.transaction.sender.sessionId];
+    if (former === owner) {
+      this.records.hosts.folder(host).put(this.name, claim);
+      return;
+    }
+    this.replace(claim, { kind: "ephemeral", owner });
+    if (former === null) {
+      this.forgetDisplacement(host);
+      return;
+    }
+    // If the node is gone when the former owner next looks, this tells it that no operator removed its own.
+    const journal = this.group.folder(JOURNAL);
+    journal.remove(host);
+    journal.add(host, {}, { kind: "ephemeral", owner: former });
+  }
+
+  /** The sender's own. */
+  forgetDisplacement(host: string): void {
+    const displaced = ownerOf(this.group.node.child(JOURNAL)?.child(host));
+    if (displaced === this.records.transaction.sender.sessionId) this.group.folder(JOURNAL).remove(host);
+  }
+
+  replace(claim: ClaimRecord, lifetime: Lifetime): void {
+    const folder = this.records.hosts.folder(claim.host);
+    folder.remove(this.name);
+    folder.add(this.name, claim, lifetime, this.group.node.acl);
+  }
+
+  remove(host: string): void {
+    const { hosts } = this.records;
+    const folder = hosts.folder(host);
+    folder.remove(this.name);
+    if (folder.node.childCount === 0) hosts.remove(host);
+  }
+
+  private find(host: string): Znode | undefined {
+    return this.records.hosts.node.child(host)?.child(this.name);
+  }
 }

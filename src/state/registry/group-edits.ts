@@ -1,54 +1,69 @@
-import type { NodeKey, RegistryNode } from "../../generated/registry.js";
+import type { Failure } from "../../generated/client.js";
+import type { RegistryNode } from "../../generated/registry.js";
 import { REGISTRY_JOURNAL_NODES } from "../../limits.js";
 import {
   type GroupKey,
   type GroupRecord,
   groupPath,
+  JOURNAL,
   type JournalRecord,
-  journalPath,
-  nodesPath,
+  NODES,
 } from "../../protocol/registry/layout.js";
 import { checksumOf, formatSign, nodeTerm, toHex } from "../../protocol/registry/sign.js";
-import type { Records } from "./records.js";
+import { Znode } from "../znode.js";
+import { Claims } from "./claims.js";
+import { type Folder, openGroup, type Records, recordOf } from "./records.js";
 
-interface GroupEdit {
-  readonly key: GroupKey;
-  /** The nodes that were touched, as they were before the transaction. */
-  readonly before: Map<string, RegistryNode | undefined>;
+interface NodeEdit {
+  /** As it was before the transaction. */
+  readonly former: RegistryNode | undefined;
+  present: RegistryNode | undefined;
 }
 
-/** The one way to change nodes. Each group's sign and journal are renewed once, and only if it differs. */
-export class GroupEdits {
-  private readonly edits = new Map<string, GroupEdit>();
+/** The one way to change a group's nodes. Its sign and journal are renewed once, and only if it differs. */
+export class GroupEdit {
+  /** As it was before the transaction. */
+  readonly record: GroupRecord;
+  readonly claims: Claims;
+  private readonly folder: Folder;
+  private readonly nodes: Folder;
+  private readonly edits = new Map<string, NodeEdit>();
 
-  constructor(readonly records: Records) {}
-
-  get(key: NodeKey): RegistryNode | undefined {
-    return this.records.get(`${nodesPath(key)}/${key.host}`);
+  constructor(
+    private readonly records: Records,
+    key: GroupKey,
+  ) {
+    this.folder = records.folder(groupPath(key));
+    this.record = recordOf(this.folder.node);
+    this.claims = new Claims(records, key, this.folder);
+    this.nodes = this.folder.folder(NODES);
   }
 
-  /** Undefined removes the node. */
-  set(key: NodeKey, node: RegistryNode | undefined): void {
-    const parent = nodesPath(key);
-    const edit = this.edits.get(parent) ?? { key, before: new Map() };
-    this.edits.set(parent, edit);
-    if (!edit.before.has(key.host)) edit.before.set(key.host, this.get(key));
-    if (node === undefined) this.records.remove(`${parent}/${key.host}`);
-    else this.records.put(`${parent}/${key.host}`, node);
+  get size(): number {
+    return this.nodes.node.childCount;
   }
 
-  finish(): void {
-    for (const edit of this.edits.values()) this.renewSign(edit);
+  get(host: string): RegistryNode | undefined {
+    return this.editOf(host).present;
   }
 
-  private renewSign({ key, before }: GroupEdit): void {
-    const { records } = this;
-    const group = records.get(groupPath(key)) as GroupRecord;
-    const counts = { working: group.working, unreachable: group.unreachable };
+  put(node: RegistryNode): void {
+    this.editOf(node.host).present = node;
+    this.nodes.put(node.host, node);
+  }
+
+  remove(host: string): void {
+    this.editOf(host).present = undefined;
+    this.nodes.remove(host);
+    this.claims.remove(host);
+  }
+
+  renewSign(): void {
+    const { records, record } = this;
+    const counts = { working: record.working, unreachable: record.unreachable };
     const changed = new Set<string>();
-    let checksum = checksumOf(group.sign);
-    for (const [host, former] of before) {
-      const present = this.get({ ...key, host });
+    let checksum = checksumOf(record.sign);
+    for (const [host, { former, present }] of this.edits) {
       const difference = nodeTerm(former) ^ nodeTerm(present);
       if (difference === 0n) continue;
       changed.add(host);
@@ -57,22 +72,57 @@ export class GroupEdits {
       if (present) counts[present.state]++;
     }
     if (changed.size === 0) return;
-    this.noteInJournal(key, changed);
-    records.put(groupPath(key), {
-      ...group,
-      ...counts,
-      sign: formatSign(records.transaction.zxid, checksum),
-    });
+    this.noteInJournal(changed);
+    const sign = formatSign(records.transaction.zxid, checksum);
+    records.put(groupPath(record), { ...record, ...counts, sign });
+  }
+
+  private editOf(host: string): NodeEdit {
+    const known = this.edits.get(host);
+    if (known) return known;
+    const former = this.nodes.get<RegistryNode>(host);
+    const edit = { former, present: former };
+    this.edits.set(host, edit);
+    return edit;
   }
 
   /** A node has one entry however often it changes, so one that flaps pushes no other out. */
-  private noteInJournal(key: GroupKey, changed: ReadonlySet<string>): void {
-    const { records } = this;
-    const journal = records.get(journalPath(key)) as JournalRecord;
-    const revision = toHex(records.transaction.zxid);
-    const hosts = journal.hosts.filter(([host]) => !changed.has(host));
+  private noteInJournal(changed: ReadonlySet<string>): void {
+    const journal = this.folder.get(JOURNAL) as JournalRecord;
+    const revision = toHex(this.records.transaction.zxid);
+    const hosts = journal.hosts.filter((entry) => !changed.has(entry[0]));
     for (const host of changed) hosts.push([host, revision]);
     const dropped = hosts.splice(0, hosts.length - REGISTRY_JOURNAL_NODES);
-    records.put(journalPath(key), { since: dropped.at(-1)?.[1] ?? journal.since, hosts });
+    this.folder.put(JOURNAL, { since: dropped.at(-1)?.[1] ?? journal.since, hosts });
+  }
+}
+
+function idOf({ service, group }: GroupKey): string {
+  return `${service}\n${group}`;
+}
+
+/** The groups that one transaction changes. */
+export class GroupEdits {
+  private readonly groups = new Map<string, GroupEdit>();
+
+  constructor(readonly records: Records) {}
+
+  /** The sender is checked once for each group, since a command needs the same permission throughout. */
+  open(key: GroupKey, permission: number): GroupEdit | Failure {
+    const known = this.groups.get(idOf(key));
+    if (known) return known;
+    const node = openGroup(this.records.tree, key, permission, this.records.transaction.sender);
+    return node instanceof Znode ? this.of(key) : node;
+  }
+
+  /** For the cluster's own changes to a group that exists. */
+  of(key: GroupKey): GroupEdit {
+    const group = this.groups.get(idOf(key)) ?? new GroupEdit(this.records, key);
+    this.groups.set(idOf(key), group);
+    return group;
+  }
+
+  finish(): void {
+    for (const group of this.groups.values()) group.renewSign();
   }
 }

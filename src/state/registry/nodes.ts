@@ -5,6 +5,7 @@ import type {
   NodeKey,
   NodeRegistration,
   RegisterNodes,
+  RegistryNode,
   UnregisterHost,
   UnregisterNodes,
 } from "../../generated/registry.js";
@@ -14,25 +15,16 @@ import {
   REGISTRY_GROUP_NODES_MAX,
   REGISTRY_WEIGHT_MAX,
 } from "../../limits.js";
-import {
-  type ClaimRecord,
-  claimPath,
-  type GroupRecord,
-  groupPath,
-  HOSTS_PATH,
-  hostPath,
-  nodesPath,
-} from "../../protocol/registry/layout.js";
+import { type ClaimRecord, HOSTS_PATH, hostPath } from "../../protocol/registry/layout.js";
 import { canonicalHost, HOST_RULE, isName } from "../../protocol/registry/values.js";
 import { ADMIN, WRITE } from "../acl.js";
 import { isWithin } from "../path.js";
 import { DONE, failure } from "../results.js";
 import type { Transaction } from "../transaction.js";
 import type { Tree } from "../tree.js";
-import { Znode } from "../znode.js";
-import { ownerOf, putClaim, removeClaim } from "./claims.js";
-import { GroupEdits } from "./group-edits.js";
-import { BAD_NAME, namesOf, openGroup, Records } from "./records.js";
+import type { Znode } from "../znode.js";
+import { GroupEdit, GroupEdits } from "./group-edits.js";
+import { BAD_NAME, namesOf, Records, recordOf } from "./records.js";
 import { createGroup } from "./services.js";
 import { checkWhitelists } from "./whitelist.js";
 
@@ -54,33 +46,26 @@ function forEachNode<Node extends NodeKey>(
   return null;
 }
 
-function admit(records: Records, node: NodeRegistration): Failure | null {
-  const { tree, transaction } = records;
+function admit(edits: GroupEdits, node: NodeRegistration): GroupEdit | Failure {
   if (!isName(node.service) || !isName(node.group)) return BAD_NAME;
   if (node.weight > REGISTRY_WEIGHT_MAX) return BAD_WEIGHT;
   if (Buffer.byteLength(node.extInfo) > REGISTRY_EXT_INFO_BYTES_MAX)
     return failure("tooLarge", `extInfo has at most ${REGISTRY_EXT_INFO_BYTES_MAX} bytes`);
-  const stranger = checkWhitelists(tree, node.service, node.host);
-  if (stranger !== null) return stranger;
-  if (node.create && tree.find(groupPath(node)) === undefined) {
-    const created = createGroup(records, node);
-    if (created.kind === "failure") return created;
-  }
-  const group = openGroup(tree, node, WRITE, transaction.sender);
-  if (!(group instanceof Znode)) return group;
-  const nodes = tree.find(nodesPath(node)) as Znode;
-  if (nodes.childCount < REGISTRY_GROUP_NODES_MAX || nodes.child(node.host) !== undefined) return null;
-  return failure("limitReached", `a group has at most ${REGISTRY_GROUP_NODES_MAX} nodes`);
+  const group = checkWhitelists(edits.records.tree, node.service, node.host) ?? edits.open(node, WRITE);
+  if (group instanceof GroupEdit || !node.create) return group;
+  if (group.code !== "noService" && group.code !== "noGroup") return group;
+  const created = createGroup(edits.records, node);
+  return created.kind === "failure" ? created : edits.open(node, WRITE);
 }
 
 function register(edits: GroupEdits, registration: NodeRegistration): Failure | null {
-  const { records } = edits;
-  const refusal = admit(records, registration);
-  if (refusal !== null) return refusal;
+  const edit = admit(edits, registration);
+  if (!(edit instanceof GroupEdit)) return edit;
   const { service, group, host, extInfo, weight, enabled } = registration;
-  const claim = { service, group, host, weight, enabled };
-  const [former, formerClaim] = [edits.get(claim), records.get<ClaimRecord>(claimPath(claim))];
-  edits.set(claim, {
+  const [former, formerClaim] = [edit.get(host), edit.claims.get(host)];
+  if (former === undefined && edit.size >= REGISTRY_GROUP_NODES_MAX)
+    return failure("limitReached", `a group has at most ${REGISTRY_GROUP_NODES_MAX} nodes`);
+  edit.put({
     host,
     extInfo,
     // A provider that only repeats itself, as after an expiry, does not undo an operator's edit.
@@ -89,13 +74,8 @@ function register(edits: GroupEdits, registration: NodeRegistration): Failure | 
     state: "working",
     unreachableSinceMs: 0,
   });
-  putClaim(records, claim, { kind: "ephemeral", owner: records.transaction.sender.sessionId });
+  edit.claims.take({ service, group, host, weight, enabled });
   return null;
-}
-
-function remove(edits: GroupEdits, key: NodeKey): void {
-  edits.set(key, undefined);
-  removeClaim(edits.records, key);
 }
 
 export function registerNodes(edits: GroupEdits, { nodes }: RegisterNodes): Result {
@@ -103,56 +83,60 @@ export function registerNodes(edits: GroupEdits, { nodes }: RegisterNodes): Resu
 }
 
 export function unregisterNodes(edits: GroupEdits, request: UnregisterNodes): Result {
-  const { tree, transaction } = edits.records;
   const owners = new Set(request.owners);
   let count = 0;
   const refusal = forEachNode(request.nodes, (key) => {
-    const group = openGroup(tree, key, WRITE, transaction.sender);
-    if (!(group instanceof Znode)) return group;
-    const owner = ownerOf(tree, key);
+    const group = edits.open(key, WRITE);
+    if (!(group instanceof GroupEdit)) return group;
+    group.claims.forgetDisplacement(key.host);
+    const owner = group.claims.ownerOf(key.host);
     const spared = owners.size > 0 && owner !== null && !owners.has(owner);
-    if (spared || edits.get(key) === undefined) return null;
-    remove(edits, key);
+    if (spared || group.get(key.host) === undefined) return null;
+    group.remove(key.host);
     count++;
     return null;
   });
   return refusal ?? { kind: "count", count };
 }
 
+function claimAt(tree: Tree, path: string): ClaimRecord {
+  return recordOf(tree.find(path) as Znode);
+}
+
 export function unregisterHost(edits: GroupEdits, request: UnregisterHost): Result {
-  const { records } = edits;
+  const { tree } = edits.records;
   const host = canonicalHost(request.host);
   if (host === null) return BAD_HOST;
-  const names = namesOf(records.tree.find(hostPath(host)));
+  const names = namesOf(tree.find(hostPath(host)));
   for (const name of names) {
-    const claim = records.get(`${hostPath(host)}/${name}`) as ClaimRecord;
-    if (!(openGroup(records.tree, claim, WRITE, records.transaction.sender) instanceof Znode))
+    const group = edits.open(claimAt(tree, `${hostPath(host)}/${name}`), WRITE);
+    if (!(group instanceof GroupEdit))
       return failure("noAuth", `${host} is in a service that this client may not change`);
-    remove(edits, claim);
+    group.remove(host);
   }
   return { kind: "count", count: names.length };
 }
 
-export function editNode(edits: GroupEdits, { node: named, weight, enabled }: EditNode): Result {
-  const { tree, transaction } = edits.records;
-  const host = canonicalHost(named.host);
+export function editNode(edits: GroupEdits, { node: key, weight, enabled }: EditNode): Result {
+  const host = canonicalHost(key.host);
   if (host === null) return BAD_HOST;
   if (weight !== null && weight > REGISTRY_WEIGHT_MAX) return BAD_WEIGHT;
-  const key = { ...named, host };
-  const group = openGroup(tree, key, ADMIN, transaction.sender);
-  if (!(group instanceof Znode)) return group;
-  const node = edits.get(key);
+  const group = edits.open(key, ADMIN);
+  if (!(group instanceof GroupEdit)) return group;
+  const node = group.get(host);
   if (node === undefined) return failure("noNode", `${host} in ${key.group} of ${key.service}`);
-  edits.set(key, { ...node, weight: weight ?? node.weight, enabled: enabled ?? node.enabled });
+  group.put({ ...node, weight: weight ?? node.weight, enabled: enabled ?? node.enabled });
   return DONE;
 }
 
-function markUnreachable(edits: GroupEdits, claim: ClaimRecord): void {
-  const { records } = edits;
-  const node = edits.get(claim);
-  edits.set(claim, node && { ...node, state: "unreachable", unreachableSinceMs: records.transaction.timeMs });
-  const { reapAfterMs } = records.get(groupPath(claim)) as GroupRecord;
-  putClaim(records, claim, { kind: "ttl", ttlMs: reapAfterMs });
+function markUnreachable(group: GroupEdit, claim: ClaimRecord, unreachableSinceMs: number): void {
+  group.put({ ...(group.get(claim.host) as RegistryNode), state: "unreachable", unreachableSinceMs });
+  group.claims.replace(claim, { kind: "ttl", ttlMs: group.record.reapAfterMs });
+}
+
+/** One for each node that the session owns. */
+export function claimPathsOf(tree: Tree, sessionId: bigint): string[] {
+  return [...tree.index.ephemeralsOf(sessionId)].filter((path) => isWithin(path, HOSTS_PATH));
 }
 
 /** Call it before the session's ephemeral nodes are deleted. */
@@ -162,20 +146,21 @@ export function releaseNodes(
   end: "closed" | "expired",
   transaction: Transaction,
 ): void {
-  const paths = [...tree.index.ephemeralsOf(sessionId)].filter((path) => isWithin(path, HOSTS_PATH));
+  const paths = claimPathsOf(tree, sessionId);
   if (paths.length === 0) return;
   const edits = new GroupEdits(new Records(tree, transaction));
   for (const path of paths.sort()) {
-    const claim = edits.records.get(path) as ClaimRecord;
-    if (end === "closed") remove(edits, claim);
-    else markUnreachable(edits, claim);
+    const claim = claimAt(tree, path);
+    if (end === "closed") edits.of(claim).remove(claim.host);
+    else markUnreachable(edits.of(claim), claim, transaction.timeMs);
   }
   edits.finish();
 }
 
 /** Removes the node of a claim whose TTL is over. */
 export function reap(tree: Tree, path: string, transaction: Transaction): void {
-  const edits = new GroupEdits(new Records(tree, transaction));
-  remove(edits, edits.records.get(path) as ClaimRecord);
-  edits.finish();
+  const claim = claimAt(tree, path);
+  const group = new GroupEdit(new Records(tree, transaction), claim);
+  group.remove(claim.host);
+  group.renewSign();
 }

@@ -1,12 +1,7 @@
 import type { Result } from "../../generated/client.js";
-import type { GroupPage, RegistryNode, RegistryRead } from "../../generated/registry.js";
+import type { GetNodes, GroupPage, RegistryNode, RegistryRead } from "../../generated/registry.js";
 import { REGISTRY_PAGE_BYTES, REGISTRY_PAGE_NODES } from "../../limits.js";
-import {
-  type GroupRecord,
-  type JournalRecord,
-  journalPath,
-  nodesPath,
-} from "../../protocol/registry/layout.js";
+import { type GroupRecord, JOURNAL, type JournalRecord, NODES } from "../../protocol/registry/layout.js";
 import { isSign, revisionOf } from "../../protocol/registry/sign.js";
 import { type Principal, READ } from "../acl.js";
 import { namesAfter } from "../children-page.js";
@@ -17,11 +12,11 @@ import { openGroup, recordOf } from "./records.js";
 type Content = Pick<GroupPage, "full" | "nodes" | "removed" | "more">;
 
 /** Null after a gap, and for a sign that this group cannot have had. */
-function hostsChangedSince(tree: Tree, group: GroupRecord, sign: string): string[] | null {
+function hostsChangedSince(node: Znode, group: GroupRecord, sign: string): string[] | null {
   if (sign === group.sign) return [];
   const revision = revisionOf(sign);
   if (!isSign(sign) || revision >= revisionOf(group.sign)) return null;
-  const { since, hosts } = recordOf<JournalRecord>(tree.find(journalPath(group)) as Znode);
+  const { since, hosts } = recordOf<JournalRecord>(node.child(JOURNAL) as Znode);
   return revision < since ? null : hosts.filter((entry) => entry[1] > revision).map(([host]) => host);
 }
 
@@ -49,18 +44,30 @@ function page(parent: Znode, after: string): Content {
   return { full: true, nodes, removed: [], more: nodes.length < total };
 }
 
+function pageOf(node: Znode, { sinceSign, after }: GetNodes): GroupPage {
+  const group = recordOf<GroupRecord>(node);
+  const { sign, strategy } = group;
+  const parent = node.child(NODES) as Znode;
+  const hosts = hostsChangedSince(node, group, sinceSign);
+  return { kind: "groupPage", sign, strategy, ...(hosts ? delta(parent, hosts) : page(parent, after)) };
+}
+
+// After a change, a group's subscribers all ask the same. No result depends on what this holds.
+let latest: { node: Znode; data: Znode["data"]; request: GetNodes; page: GroupPage } | undefined;
+
 export function readRegistry(tree: Tree, request: RegistryRead, sender: Principal): Result {
   const node = openGroup(tree, request, READ, sender);
   if (!(node instanceof Znode)) return node;
-  const group = recordOf<GroupRecord>(node);
-  const { sign, strategy } = group;
-  if (request.kind === "getSign") return { kind: "groupSign", sign };
-  const parent = tree.find(nodesPath(group)) as Znode;
-  const hosts = hostsChangedSince(tree, group, request.sinceSign);
-  return {
-    kind: "groupPage",
-    sign,
-    strategy,
-    ...(hosts ? delta(parent, hosts) : page(parent, request.after)),
-  };
+  if (request.kind === "getSign") return { kind: "groupSign", sign: recordOf<GroupRecord>(node).sign };
+  // The group's data holds its sign.
+  const { data } = node;
+  const { sinceSign, after } = request;
+  if (
+    latest?.node !== node ||
+    latest.data !== data ||
+    latest.request.sinceSign !== sinceSign ||
+    latest.request.after !== after
+  )
+    latest = { node, data, request, page: pageOf(node, request) };
+  return latest.page;
 }

@@ -3,17 +3,18 @@ import type { Failure } from "../../generated/client.js";
 import {
   type GroupKey,
   groupPath,
+  HOSTS_PATH,
   REGISTRY_PARENT_PATH,
   REGISTRY_PATH,
   servicePath,
 } from "../../protocol/registry/layout.js";
 import { isName, NAME_RULE } from "../../protocol/registry/values.js";
 import { type Acl, type Principal, permits } from "../acl.js";
-import { nameOf, parentOf } from "../path.js";
+import { childPath, nameOf, parentOf } from "../path.js";
 import { failure } from "../results.js";
 import type { Transaction } from "../transaction.js";
 import type { Tree } from "../tree.js";
-import { removeDescendants, removeNode } from "../writes.js";
+import { removeDescendants } from "../writes.js";
 import { type Lifetime, loadData, Znode } from "../znode.js";
 
 export const BAD_NAME = failure("badArguments", NAME_RULE);
@@ -21,7 +22,10 @@ export const BAD_NAME = failure("badArguments", NAME_RULE);
 const decoder = new TextDecoder();
 
 export function recordOf<Value>(node: Znode): Value {
-  return JSON.parse(decoder.decode(loadData(node.data) as Uint8Array));
+  const { data } = node;
+  // Stored as a character for each byte, ASCII is its own text already.
+  const ascii = typeof data === "string" && !/[\x80-\xff]/.test(data);
+  return JSON.parse(ascii ? data : decoder.decode(loadData(data) as Uint8Array));
 }
 
 /** Sorted, since the order of a node's children differs between servers. */
@@ -34,7 +38,7 @@ export function registryAcl(tree: Tree): Acl {
   return (tree.find(REGISTRY_PATH) ?? tree.find(REGISTRY_PARENT_PATH) ?? tree.root).acl;
 }
 
-export function findService(tree: Tree, service: string): Znode | Failure {
+function findService(tree: Tree, service: string): Znode | Failure {
   if (!isName(service)) return BAD_NAME;
   return tree.find(servicePath(service)) ?? failure("noService", service);
 }
@@ -59,44 +63,83 @@ export function openGroup(tree: Tree, key: GroupKey, permission: number, sender:
   return tree.find(groupPath(key)) ?? failure("noGroup", `${key.group} of ${key.service}`);
 }
 
-/** Changes records within one transaction. It checks nothing. */
+/** A znode whose children are records. A batch keeps it, and so finds no path twice. It checks nothing. */
+export class Folder {
+  constructor(
+    private readonly records: Records,
+    private readonly path: string,
+    readonly node: Znode,
+  ) {}
+
+  get<Value>(name: string): Value | undefined {
+    const child = this.node.child(name);
+    return child && recordOf<Value>(child);
+  }
+
+  /** It is made if it is missing. */
+  folder(name: string): Folder {
+    return new Folder(this.records, childPath(this.path, name), this.node.child(name) ?? this.add(name, {}));
+  }
+
+  add(name: string, record: object, lifetime: Lifetime | null = null, acl = this.node.acl): Znode {
+    const { tree, transaction } = this.records;
+    const child = new Znode(name, acl, transaction.zxid, transaction.timeMs, lifetime);
+    child.store(Buffer.from(JSON.stringify(record)));
+    tree.insert(this.node, childPath(this.path, name), child);
+    return child;
+  }
+
+  /** A record that is as it was is left alone, so that it wakes no watcher. */
+  put(name: string, record: object, lifetime: Lifetime | null = null): void {
+    const { tree, transaction } = this.records;
+    const child = this.node.child(name);
+    if (child === undefined) {
+      this.add(name, record, lifetime);
+      return;
+    }
+    const data = Buffer.from(JSON.stringify(record));
+    if (data.length !== child.dataLength || !data.equals(loadData(child.data) as Uint8Array))
+      tree.setData(childPath(this.path, name), child, data, transaction);
+  }
+
+  /** With all below it, if it exists. */
+  remove(name: string): void {
+    const { tree, transaction } = this.records;
+    const child = this.node.child(name);
+    if (child === undefined) return;
+    const path = childPath(this.path, name);
+    if (child.childCount > 0) removeDescendants(tree, path, child, transaction);
+    tree.remove(this.node, path, child, transaction.zxid);
+  }
+}
+
+/** Changes records by their paths, within one transaction. Each parent must exist. */
 export class Records {
+  private hostsFolder: Folder | undefined;
+
   constructor(
     readonly tree: Tree,
     readonly transaction: Transaction,
   ) {}
 
-  get<Value>(path: string): Value | undefined {
-    const node = this.tree.find(path);
-    return node && recordOf<Value>(node);
+  get hosts(): Folder {
+    this.hostsFolder ??= this.folder(HOSTS_PATH);
+    return this.hostsFolder;
   }
 
-  /** By default it has its parent's ACL. */
-  add(path: string, record: object, lifetime: Lifetime | null = null, acl?: Acl): void {
-    const parent = this.tree.find(parentOf(path)) as Znode;
-    const { zxid, timeMs } = this.transaction;
-    const node = new Znode(nameOf(path), acl ?? parent.acl, zxid, timeMs, lifetime);
-    node.store(Buffer.from(JSON.stringify(record)));
-    this.tree.insert(parent, path, node);
+  folder(path: string): Folder {
+    return new Folder(this, path, this.tree.find(path) as Znode);
   }
 
-  /** A record that is as it was is left alone, so that it wakes no watcher. */
+  add(path: string, record: object): void {
+    this.folder(parentOf(path)).add(nameOf(path), record);
+  }
+
   put(path: string, record: object, lifetime: Lifetime | null = null): void {
-    const node = this.tree.find(path);
-    if (node === undefined) {
-      this.add(path, record, lifetime);
-      return;
-    }
-    const data = Buffer.from(JSON.stringify(record));
-    if (!data.equals(loadData(node.data) as Uint8Array))
-      this.tree.setData(path, node, data, this.transaction);
+    this.folder(parentOf(path)).put(nameOf(path), record, lifetime);
   }
 
-  /** With all below it, if it exists. */
   remove(path: string): void {
-    const node = this.tree.find(path);
-    if (node === undefined) return;
-    removeDescendants(this.tree, path, node, this.transaction);
-    removeNode(this.tree, path, this.transaction);
+    this.folder(parentOf(path)).remove(nameOf(path));
   }
 }

@@ -7,14 +7,15 @@ import {
   type GroupRecord,
   groupPath,
   HOSTS_PATH,
+  JOURNAL,
   type JournalRecord,
-  journalPath,
-  nodesPath,
+  NODES,
   REGISTRY_PARENT_PATH,
   REGISTRY_PATH,
   type RegistryRecord,
   SERVICES_PATH,
   type ServiceRecord,
+  SUBSCRIBERS,
   type SubscriberRecord,
   servicePath,
   subscribersPath,
@@ -30,7 +31,7 @@ import {
 import { ADMIN, CREATE, DELETE, permits, READ } from "../acl.js";
 import { DONE, failure } from "../results.js";
 import { Znode } from "../znode.js";
-import { removeClaim } from "./claims.js";
+import { Claims } from "./claims.js";
 import { BAD_NAME, namesOf, openGroup, openService, type Records, recordOf, registryAcl } from "./records.js";
 
 /** The registry's root, made at its first use, if the sender has this permission on it. */
@@ -64,7 +65,8 @@ export function createGroup(records: Records, key: GroupKey): Done | Failure {
   if (tree.find(groupPath(key)) !== undefined) return DONE;
   if (parent.childCount >= REGISTRY_GROUPS_MAX)
     return failure("limitReached", `a service has at most ${REGISTRY_GROUPS_MAX} groups`);
-  records.add(groupPath(key), {
+  const path = groupPath(key);
+  records.add(path, {
     service,
     group,
     sign: formatSign(transaction.zxid, strategyTerm(DEFAULT_STRATEGY)),
@@ -73,9 +75,10 @@ export function createGroup(records: Records, key: GroupKey): Done | Failure {
     working: 0,
     unreachable: 0,
   } satisfies GroupRecord);
-  records.add(nodesPath(key), {});
-  records.add(journalPath(key), { since: toHex(transaction.zxid), hosts: [] } satisfies JournalRecord);
-  records.add(subscribersPath(key), {});
+  const folder = records.folder(path);
+  folder.add(NODES, {});
+  folder.add(JOURNAL, { since: toHex(transaction.zxid), hosts: [] } satisfies JournalRecord);
+  folder.add(SUBSCRIBERS, {});
   return DONE;
 }
 
@@ -98,12 +101,13 @@ export function configureGroup(records: Records, request: ConfigureGroup): Resul
 }
 
 function dropGroup(records: Records, node: Znode, force: boolean): Done | Failure {
-  const { service, group, working } = recordOf<GroupRecord>(node);
+  const record = recordOf<GroupRecord>(node);
+  const { service, group, working } = record;
   if (working > 0 && !force)
     return failure("notEmpty", `${group} of ${service} has working nodes; unregister them, or use force`);
-  for (const host of namesOf(records.tree.find(nodesPath({ service, group }))))
-    removeClaim(records, { service, group, host });
-  records.remove(groupPath({ service, group }));
+  const claims = new Claims(records, record, records.folder(groupPath(record)));
+  for (const host of namesOf(node.child(NODES))) claims.remove(host);
+  records.remove(groupPath(record));
   return DONE;
 }
 

@@ -1,5 +1,5 @@
 import type { Failure } from "../../generated/client.js";
-import { type IpRange, parseIpRange, rangeHolds } from "../../ip-range.js";
+import { type IpRange, parseIpRange } from "../../ip-range.js";
 import { REGISTRY_PATH, type RegistryRecord, servicePath } from "../../protocol/registry/layout.js";
 import { machineOf } from "../../protocol/registry/values.js";
 import { failure } from "../results.js";
@@ -11,7 +11,8 @@ interface Whitelist {
   /** What it was parsed from. */
   readonly data: Znode["data"];
   readonly entries: ReadonlySet<string>;
-  readonly ranges: readonly IpRange[];
+  /** By width, and then by the number of host bits, so that a check costs no step for each range. */
+  readonly networks: Readonly<Record<IpRange["widthBits"], Map<bigint, Set<bigint>>>>;
 }
 
 // Only saves parsing: no result depends on what it holds.
@@ -21,18 +22,26 @@ function whitelistOf(node: Znode): Whitelist {
   const known = parsed.get(node);
   if (known?.data === node.data) return known;
   const entries = recordOf<RegistryRecord>(node).whitelist;
-  const ranges = entries.flatMap((entry) => (entry.includes("/") && parseIpRange(entry)) || []);
-  const whitelist = { data: node.data, entries: new Set(entries), ranges };
+  const networks: Whitelist["networks"] = { 32: new Map(), 128: new Map() };
+  for (const entry of entries) {
+    const range = entry.includes("/") ? parseIpRange(entry) : null;
+    if (range === null) continue;
+    const [bySize, hostBits] = [networks[range.widthBits], BigInt(range.widthBits - range.prefixBits)];
+    bySize.set(hostBits, (bySize.get(hostBits) ?? new Set<bigint>()).add(range.address >> hostBits));
+  }
+  const whitelist = { data: node.data, entries: new Set(entries), networks };
   parsed.set(node, whitelist);
   return whitelist;
 }
 
 function allows(node: Znode | undefined, machine: string): boolean {
   if (node === undefined) return true;
-  const { entries, ranges } = whitelistOf(node);
+  const { entries, networks } = whitelistOf(node);
   if (entries.size === 0 || entries.has(machine)) return true;
-  const address = parseIpRange(machine);
-  return address !== null && ranges.some((range) => rangeHolds(range, address));
+  const ip = parseIpRange(machine);
+  if (ip === null) return false;
+  for (const [hostBits, known] of networks[ip.widthBits]) if (known.has(ip.address >> hostBits)) return true;
+  return false;
 }
 
 /** A node must pass both lists, so a service's can only narrow the global one. */
