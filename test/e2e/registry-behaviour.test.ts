@@ -1,7 +1,7 @@
 import { readdirSync, writeFileSync } from "node:fs";
 import { join } from "node:path";
 import { describe, expect, onTestFinished, test } from "vitest";
-import { Acl, Consumer, Provider } from "../../dist/index.js";
+import { Acl, Consumer, Permission, Provider } from "../../dist/index.js";
 import { ZooKeeperClient } from "../../dist/protocol/zookeeper/client.js";
 import { startProxy } from "../support/proxy.js";
 import { codeOf, collect, errorOf, range, sharedCluster } from "../support/shared-cluster.js";
@@ -12,6 +12,7 @@ import {
   expectNodes,
   expectStates,
   hostsOf,
+  manyHosts,
   newFolder,
   newService,
   openConsumer,
@@ -115,6 +116,50 @@ describe("a provider", () => {
     await expect.poll(() => working(client, service)).toEqual([A, B]);
   });
 
+  test("that is cut off while another takes its address and leaves, registers again", async () => {
+    const [{ service, node }, client, proxy] = [newService(), await shared.open(), await proxied()];
+    const provider = openProvider({ servers: `${proxy.address}/chroot`, sessionTimeoutMs: 30_000 });
+    await provider.register([node(A), node(B)]);
+    proxy.mode = "silent";
+    const visitor = await shared.open();
+    await visitor.registry.register(node(A));
+    await Promise.all([visitor.close(), client.registry.unregister(node(B))]);
+    proxy.heal();
+    await expect.poll(() => working(client, service)).toEqual([A]);
+    await expectStates(provider, ["registered", "removed"]);
+    await client.registry.unregister(node(A));
+    await expectStates(provider, ["removed", "removed"]);
+  });
+
+  test("reports no success for a call that a later one for the same node has overtaken", async () => {
+    const [{ service, node }, client, provider] = [
+      newService(),
+      await shared.open(),
+      openProvider(servers()),
+    ];
+    const twice = (more) => [1, 2].map((weight) => provider.register(node(A, { weight, ...more })));
+    expect(await Promise.all(twice({ create: false }).map(codeOf))).toEqual(["noService", "noService"]);
+    expect(provider.status).toEqual([]);
+    const [first, second] = twice({});
+    await first;
+    expect(await working(client, service)).toEqual([A]);
+    await second;
+  });
+
+  test("leaves a group that was removed in a few transactions, however many nodes it had there", async () => {
+    const [{ service, node }, client, provider] = [
+      newService(),
+      await shared.open(),
+      openProvider(servers()),
+    ];
+    await provider.register(manyHosts(100).map((host) => node(host)));
+    await client.registry.removeService(service, { force: true });
+    const zxid = async () => (await client.set("/", "")).mzxid;
+    const before = await zxid();
+    await provider.close();
+    expect((await zxid()) - before).toBeLessThan(20n);
+  });
+
   test("leaves a node that an operator has unregistered, even after an expiry", async () => {
     const [{ service, node }, client, provider] = [
       newService(),
@@ -184,6 +229,19 @@ describe("a consumer", () => {
     proxy.mode = "silent";
     expect(hostsOf((await consumer.lookup(service, "g")).nodes)).toEqual([A]);
     proxy.heal();
+  });
+
+  test("says why it has no node to call, and makes no call that is aborted already", async () => {
+    const [{ service, node }, { registry }] = [newService(), await shared.open()];
+    const subscription = openConsumer(servers()).subscribe(service, "g");
+    expect(await errorOf(subscription.call(() => {}))).toMatchObject({
+      code: "noProvider",
+      message: expect.stringContaining("no such service"),
+      cause: { code: "noService" },
+    });
+    await registry.register(node(A));
+    await expectNodes(subscription, [A]);
+    expect(await codeOf(subscription.call(() => {}, { signal: AbortSignal.abort() }))).toBe("aborted");
   });
 
   test("is listed while it subscribes, also in a new session and in a group made anew", async () => {
@@ -412,6 +470,21 @@ describe("Dubbo's layout", () => {
     await expect.poll(() => names("consumers")).toEqual([expect.stringMatching(url)]);
     await Promise.all([subscription.close(), provider.unregister(node)]);
     await expect.poll(async () => [await names("consumers"), await names("providers")]).toEqual([[], []]);
+  });
+
+  test("lists a consumer once it may, after a first try was refused", async () => {
+    const [{ service, node }, client] = [newService(), await shared.open()];
+    const folder = `/dubbo/${service}/consumers`;
+    await openProvider(dubbo()).register(node(A));
+    await client.create(folder, "", { acl: [Acl.anyone(Permission.read | Permission.admin)] });
+    const consumer = openConsumer(dubbo(), { checkIntervalMs: 50 });
+    const { mzxid } = await client.set("/", "");
+    await consumer.lookup(service, "g");
+    // A write that is refused takes a zxid too: here the session's, and then the consumer's URL.
+    let probes = 0n;
+    await expect.poll(async () => (await client.set("/", "")).mzxid - mzxid - ++probes).toBeGreaterThan(1n);
+    await client.setAcl(folder, [Acl.anyone()]);
+    await expect.poll(async () => (await client.children(folder)).names).toHaveLength(1);
   });
 
   test("gives a consumer the providers of its group and version, beside those of a native registry", async () => {

@@ -17,6 +17,7 @@ export class DubboLayout implements Layout {
   private readonly warned = new Set<string>();
   /** The path of this session's URL as a consumer, by group. */
   private readonly listed = new Map<string, string>();
+  private identities: ReturnType<Client["whoAmI"]> | undefined;
 
   constructor(
     readonly client: Client,
@@ -50,6 +51,10 @@ export class DubboLayout implements Layout {
     return other === undefined ? "absent" : this.ownerAt(other, watch);
   }
 
+  async wasDisplaced(): Promise<boolean> {
+    return false;
+  }
+
   async changes({ service, group }: GroupKey, _: string, watch: Watcher): Promise<GroupChanges> {
     const { version } = splitService(service);
     const nodes = new Map<string, RegistryNode>();
@@ -68,7 +73,9 @@ export class DubboLayout implements Layout {
 
   async listAsSubscriber(key: GroupKey, name: string | null): Promise<void> {
     const { client } = this;
-    const address = (await client.whoAmI()).find(({ scheme }) => scheme === "ip")?.id ?? "localhost";
+    // Asked once, since this is called at each change. All calls wait for it, which keeps them in order.
+    this.identities ??= client.whoAmI().catch(() => []);
+    const address = (await this.identities).find(({ scheme }) => scheme === "ip")?.id ?? "localhost";
     const session = BigInt.asUintN(64, client.sessionId).toString(16);
     const id = JSON.stringify(key);
     const listed = this.listed.get(id);
@@ -79,7 +86,10 @@ export class DubboLayout implements Layout {
       const url = consumerName(key, address, { application: name.replaceAll("&", " "), session });
       const path = `${this.folderOf(key.service, "consumers")}/${url}`;
       this.listed.set(id, path);
-      await client.create(path, "", { ephemeral: true, parents: true });
+      await client.create(path, "", { ephemeral: true, parents: true }).catch((error: unknown) => {
+        if (!hasCode(error, "nodeExists")) this.listed.delete(id);
+        throw error;
+      });
     }
   }
 

@@ -1,4 +1,5 @@
 import type { NodeRegistration } from "../../generated/registry.js";
+import { displacedPath } from "../../protocol/registry/layout.js";
 import type { Client } from "../client.js";
 import type { GroupChanges, GroupKey, NodeOwner } from "../registry-types.js";
 import type { Watcher } from "../types.js";
@@ -11,6 +12,8 @@ export interface Layout {
   /** Spares a node that a session other than these has. */
   unregister(nodes: readonly NodeRegistration[], owners: readonly bigint[]): Promise<void>;
   owner(node: NodeRegistration, watch: Watcher): Promise<NodeOwner>;
+  /** Whether another session has taken the node from this one, as far as the registry can tell. */
+  wasDisplaced(node: NodeRegistration): Promise<boolean>;
   changes(key: GroupKey, sinceSign: string, watch: Watcher): Promise<GroupChanges>;
   /** Null takes the session off the list. */
   listAsSubscriber(key: GroupKey, name: string | null): Promise<void>;
@@ -24,6 +27,8 @@ export function zabkeeperLayout(client: Client): Layout {
     register: (nodes) => registry.register(nodes),
     unregister: async (nodes, owners) => void (await registry.unregister(nodes, { owners })),
     owner: (node, watch) => registry.owner(node, { watch }),
+    wasDisplaced: async (node) =>
+      (await client.withoutChroot().exists(displacedPath(node)))?.ephemeralOwner === client.sessionId,
     changes: ({ service, group }, sinceSign, watch) => registry.changes(service, group, sinceSign, { watch }),
     listAsSubscriber: ({ service, group }, name) => registry.listAsSubscriber(service, group, name),
     unwatch: ({ service, group }, watch) => registry.unwatch({ service, group }, watch),

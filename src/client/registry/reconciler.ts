@@ -97,7 +97,10 @@ export class Reconciler {
         else this.put(layout === this.layout ? former : this.carryOver(former));
       }
     };
-    return { answer: () => this.answerOf(entries, "pending"), revert };
+    // A later call for the same node answers for this one. If it is refused, it hands the node back.
+    const isOpen = ({ id, state }: Entry): boolean =>
+      state === "pending" && ["pending", "refused"].includes(this.entries.get(id)?.state ?? "");
+    return { answer: () => this.answerOf(entries, isOpen), revert };
   }
 
   /** Nodes that this provider never registered are none of its business. */
@@ -107,7 +110,7 @@ export class Reconciler {
       this.put({ id, node, state: "leaving", error: null, unit: null }),
     );
     if (this.link.sessionIds.length === 0) for (const { id } of entries) this.entries.delete(id);
-    return { answer: () => this.answerOf(entries, "leaving") };
+    return { answer: () => this.answerOf(entries, (entry) => this.isCurrent(entry)) };
   }
 
   unregisterAll(): Progress {
@@ -119,9 +122,8 @@ export class Reconciler {
     await this.link.close();
   }
 
-  private answerOf(entries: readonly Entry[], unsettled: Entry["state"]): Answer {
-    const waiting = entries.some((entry) => entry.state === unsettled && this.isCurrent(entry));
-    if (waiting) return this.link.refusal ?? "waiting";
+  private answerOf(entries: readonly Entry[], isOpen: (entry: Entry) => boolean): Answer {
+    if (entries.some(isOpen)) return this.link.refusal ?? "waiting";
     return entries.find(({ error }) => error !== null)?.error ?? "succeeded";
   }
 
@@ -187,8 +189,14 @@ export class Reconciler {
       }
       const culprit = batch[error.operationIndex ?? -1];
       if (culprit?.unit !== null) return { accepted: [], refused: batch, error };
-      for (const entry of batch) if (entry !== culprit) this.schedule(entry.id);
-      return { accepted: [], refused: [culprit], error };
+      // Or a group that has gone would cost a transaction for each of its nodes.
+      const { service, group } = culprit.node;
+      const isRefused = (entry: Entry): boolean =>
+        hasCode(error, "noService", "noGroup", "noAuth")
+          ? entry.node.service === service && entry.node.group === group
+          : entry === culprit;
+      for (const entry of batch) if (!isRefused(entry)) this.schedule(entry.id);
+      return { accepted: [], refused: batch.filter(isRefused), error };
     }
   }
 
@@ -224,13 +232,15 @@ export class Reconciler {
     const { id, node } = entry;
     // A provider that may not read cannot look, and its nodes stand as they were registered.
     const owner = await layout.owner(node, this.watcherOf(id)).catch(() => undefined);
-    if (owner === undefined || layout !== this.layout || !this.isCurrent(entry)) return;
+    const gone = owner === "absent" && entry.state === "registered";
+    const removed = gone && !(await layout.wasDisplaced(node).catch(() => false));
+    if (owner === undefined || layout.client.signal.aborted || !this.isCurrent(entry)) return;
     if (owner === layout.client.sessionId) {
       entry.state = "registered";
     } else if (typeof owner === "bigint" && !this.link.sessionIds.includes(owner)) {
       if (entry.state !== "displaced") this.link.warn(`another session has taken over ${describe(node)}`);
       entry.state = "displaced";
-    } else if (owner === "absent" && entry.state === "registered") {
+    } else if (removed) {
       this.link.warn(`another client has unregistered ${describe(node)}`);
       entry.state = "removed";
     } else {

@@ -1,4 +1,4 @@
-import { abortable } from "../abort.js";
+import { abortable, abortError } from "../abort.js";
 import { checkInteger, ZabkeeperError } from "../errors.js";
 import { Listeners } from "../listeners.js";
 import type { RegistryNode } from "../registry-types.js";
@@ -84,6 +84,7 @@ export class Subscription<Connection = undefined> implements AsyncIterable<Servi
     options: CallOptions = {},
   ): Promise<Value> {
     const attempts = checkInteger("attempts", options.attempts ?? 1, 1);
+    if (options.signal?.aborted) throw abortError(options.signal);
     if (this.#connected.length === 0) await this.#awaitNode(options.signal);
     const tried = new Set<string>();
     for (let picked = this.pick(options); ; ) {
@@ -153,13 +154,14 @@ export class Subscription<Connection = undefined> implements AsyncIterable<Servi
   #noProvider(): ZabkeeperError {
     const { service, nodes, stale } = this.#view;
     const groups = this.#groups.map(({ key }) => key.group).join(" or ");
-    const what =
-      nodes.length > 0
-        ? "is connected"
-        : stale
-          ? "is known, as no registry answers"
-          : "is working and enabled";
-    return new ZabkeeperError("noProvider", `no node in ${groups} of ${service} ${what}`);
+    const subject = `no node in ${groups} of ${service}`;
+    if (nodes.length > 0) return new ZabkeeperError("noProvider", `${subject} is connected`);
+    const answers = this.#groups.flatMap((group) => group.answers(true));
+    const cause = answers.find((answer) => answer instanceof ZabkeeperError);
+    if (cause && !answers.includes("succeeded"))
+      return new ZabkeeperError("noProvider", `${subject} is known: ${cause.message}`, { cause });
+    const what = stale ? "is known, as no registry answers" : "is working and enabled";
+    return new ZabkeeperError("noProvider", `${subject} ${what}`);
   }
 
   #take(
