@@ -149,6 +149,8 @@ export const HTTP_IDLE_MS = 90_000;
 export const HTTP_COMMIT_MS = 5000;
 /** A list of registry nodes ends with the page that takes it past this size. The reply says how to go on. */
 export const HTTP_LIST_BYTES = 2 * MIB;
+/** Time that one turn of the event loop spends on such lists. Further ones wait for the next. */
+export const HTTP_SLICE_MS = 10;
 /** A long poll that asks to wait longer gets 400. */
 export const HTTP_POLL_MS_MAX = 60_000;
 /** Rows of one list in the console. It says that there are more. */

@@ -2,9 +2,10 @@ import { logIn } from "../client/authentication.js";
 import { encodeRequest } from "../client/connection.js";
 import type { Read, Result, Sasl, Write } from "../generated/client.js";
 import type { Command, Sender } from "../generated/storage.js";
-import { HTTP_COMMIT_MS } from "../limits.js";
+import { HTTP_COMMIT_MS, SMALL_REQUEST_BYTES } from "../limits.js";
 import { refuseWrite } from "../server/admission.js";
 import { Authentication } from "../server/authentication.js";
+import { waitingCostBytes } from "../server/request-cost.js";
 import type { Services } from "../server/services.js";
 import { COMMAND_OVERHEAD_BYTES, NOBODY } from "../server/submitter.js";
 import { read } from "../state/reads.js";
@@ -67,7 +68,10 @@ export class Caller {
   async write(write: Write, { id: sessionId, attachment }: Session): Promise<Result> {
     const refusal = refuseWrite(this.services, write, this.sender.identities);
     if (refusal !== null) return refusal;
-    return this.submit(write, { ...this.sender, sessionId, attachment }, encodeRequest(write).length);
+    const bytes =
+      encodeRequest(write).length +
+      waitingCostBytes(this.services.replica.state.tree, write, this.sender.identities);
+    return this.submit(write, { ...this.sender, sessionId, attachment }, bytes);
   }
 
   /** Afterwards this node has applied every write that finished before. */
@@ -81,17 +85,19 @@ export class Caller {
   }
 
   /** A command that an election loses is submitted again, until its time is up. */
-  submit(command: Command, sender = NOBODY, bytes = 0): Promise<Result> {
+  submit(command: Command, sender = NOBODY, bytes = COMMAND_OVERHEAD_BYTES): Promise<Result> {
     const { submitter } = this.services;
     this.requireQuorum();
-    if (submitter.full) throw new HttpError("limitReached", "too many writes are waiting on this node");
+    // As on the client port, small ones pass those that flood it. A heartbeat must.
+    if (bytes <= SMALL_REQUEST_BYTES ? submitter.overfull : submitter.full)
+      throw new HttpError("limitReached", "too many writes are waiting on this node");
     return new Promise((resolve) => {
       const pending = {
         command,
         sender,
         number: 0,
         acknowledged: 0,
-        bytes: bytes + COMMAND_OVERHEAD_BYTES,
+        bytes,
         wanted: true,
         settle(result: Result): void {
           clearTimeout(timer);

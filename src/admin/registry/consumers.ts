@@ -7,6 +7,7 @@ import { type GroupKey, groupPath } from "../../protocol/registry/layout.js";
 import { isSign, revisionOf, toHex } from "../../protocol/registry/sign.js";
 import type { Strategy } from "../../protocol/registry/values.js";
 import { type Caller, expectKind } from "../caller.js";
+import { pace } from "../pacing.js";
 import type { RouteContext } from "../route.js";
 import type * as schemas from "./schemas.js";
 
@@ -56,6 +57,7 @@ export async function lookup(
 ): Promise<InferOutput<typeof schemas.LookupReply>> {
   const key = groupKeyOf(query.service, query.group);
   const caller = await readerOf(context, query);
+  await pace();
   const { sign, strategy, nodes, next } = readNodes(caller, key, "", query.after);
   const working = nodes.filter(({ state }) => state === "working");
   const unreachable = nodes.filter(({ state }) => state === "unreachable");
@@ -72,6 +74,7 @@ export async function changes(
   if (isSign(query.sign) && revisionOf(query.sign) > toHex(context.node.replica.state.zxid))
     await caller.catchUp();
   await waitForChange(context, caller, key, query);
+  await pace();
   return readNodes(caller, key, query.sign, "");
 }
 

@@ -4,6 +4,7 @@ import { ZabkeeperError } from "../../client/errors.js";
 import { checkHost, nodeKeyOf, registrationOf } from "../../client/registry-arguments.js";
 import type { Write } from "../../generated/client.js";
 import { HTTP_COMMIT_MS } from "../../limits.js";
+import { claimPathsOf } from "../../state/registry/nodes.js";
 import { expectKind } from "../caller.js";
 import { HttpError } from "../replies.js";
 import type { RouteContext } from "../route.js";
@@ -25,8 +26,7 @@ function checkEach<Given, Checked>(nodes: readonly Given[], check: (node: Given)
 }
 
 function describe({ node }: RouteContext, { token, session }: Lease): LeaseReply {
-  // A lease's only ephemeral nodes are its claims.
-  const nodeCount = node.replica.state.tree.index.ephemeralsOf(session.id).size;
+  const nodeCount = claimPathsOf(node.replica.state.tree, session.id).length;
   return { lease: token, ttlMs: session.timeoutMs, nodeCount };
 }
 
