@@ -20,6 +20,8 @@ import { NATIVE_MAGIC } from "../protocol/native.js";
 import { decode, encode } from "../protocol/protobuf.js";
 import type { Server } from "./servers.js";
 
+export const HUNG_UP = "closed the connection";
+
 /** The most that a call's two numbers add to its encoded request. */
 export const CALL_HEADER_BYTES_MAX = 18;
 const [NUMBER_TAG, ACKNOWLEDGED_TAG] = [0x08, 0x10];
@@ -91,9 +93,7 @@ export class Connection {
     socket.setNoDelay(true);
     socket.on("data", (chunk: Buffer) => this.receive(chunk));
     socket.on("error", (error) => this.close(error));
-    socket.on("close", () =>
-      this.close(new Error("closed the connection, as a server does without a quorum")),
-    );
+    socket.on("close", () => this.close(new Error(HUNG_UP)));
     this.output.raw(Buffer.from(NATIVE_MAGIC, "latin1"));
     this.output.frame(encode(writeConnect, hello));
     socket.write(this.output.take());

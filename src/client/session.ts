@@ -16,7 +16,7 @@ import { NO_BYTES } from "../protocol/protobuf.js";
 import { abortError, onAbort } from "./abort.js";
 import { logIn } from "./authentication.js";
 import { CallQueue, type CallSettings } from "./call-queue.js";
-import { Connection, type Dial } from "./connection.js";
+import { Connection, type Dial, HUNG_UP } from "./connection.js";
 import { hasCode, refusal, ZabkeeperError } from "./errors.js";
 import { Listeners } from "./listeners.js";
 import { expectResult } from "./requests.js";
@@ -50,7 +50,7 @@ export interface StreamSink {
 
 function describe(cause: unknown): string {
   if (codeOf(cause) === "ECONNREFUSED") return "refused the connection";
-  if (codeOf(cause) === "ECONNRESET") return "reset the connection, as a server does without a quorum";
+  if (codeOf(cause) === "ECONNRESET" || codeOf(cause) === "EPIPE") return HUNG_UP;
   return messageOf(cause).trim() || String(codeOf(cause));
 }
 
@@ -173,7 +173,9 @@ export class Session {
       const causes = this.settings.servers.map(
         (server) => `${server.name}: ${this.causes.get(server) ?? "gave no answer"}`,
       );
-      const remedy = "check the address, and that a majority of the cluster is running";
+      const remedy = [...this.causes.values()].includes(HUNG_UP)
+        ? "a server does that when it has no quorum, expects other TLS settings, or is at its maxClientCnxns"
+        : "check the address, and that a majority of the cluster is running";
       const message = `no server gave a session within ${timeoutMs} ms (${causes.join("; ")}); ${remedy}`;
       this.end(new ZabkeeperError("unreachable", message));
     }, timeoutMs);

@@ -6,6 +6,7 @@ import { Acl } from "../../dist/index.js";
 import { CLI } from "../support/cli.js";
 import { expectRefusal } from "../support/cluster.js";
 import { range, sharedCluster } from "../support/shared-cluster.js";
+import { CLIENT_SUBJECT } from "../support/tls.js";
 import { commandsFor, printed } from "./support.js";
 
 const shared = sharedCluster(1);
@@ -92,6 +93,12 @@ test("ACLs are set, shown and obeyed", async () => {
   const unhashed = await run("set-acl /guarded digest:ada:hunter2:r");
   expectRefusal(unhashed, /needs the password's hash/);
   expect(unhashed.stderr).not.toContain("hunter2");
+});
+
+test("an x509 subject keeps its commas", async () => {
+  const entries = [`x509:${CLIENT_SUBJECT}:cdrwa`, "world:anyone:r"];
+  await succeed(["create", "/certified", "--acl", entries.join(",")]);
+  expect(await succeed("get-acl /certified")).toBe(`${entries.join("\n")}\n`);
 });
 
 test("an ephemeral znode lasts as long as its command", async () => {

@@ -67,6 +67,10 @@ test.each([
   await expect.poll(() => readFileSync(secure.cluster.node(1).logFile, "utf8")).toMatch('"refusal":"tls"');
 });
 
+test("a client without TLS is told that this may be why the server hangs up", async () => {
+  await expect(connect(secure.server, { connectTimeoutMs: 2000 })).rejects.toThrow(/other TLS settings/);
+});
+
 test("plain text on the TLS port ends that connection alone", async () => {
   const socket = connectTcp(secure.port, "127.0.0.1").on("error", () => {});
   socket.resume().write(buf(handshake()));

@@ -11,10 +11,12 @@ const LETTERS = Object.entries({
   w: Permission.write,
   a: Permission.admin,
 });
+/** A comma that is escaped, or that comes before an attribute such as `O=`, is part of an x509 subject. */
+const BETWEEN_ENTRIES = /(?<!\\),(?![\w.]+=)/;
 const HASHED_ID = /^[^:]*:[A-Za-z0-9+/]{27}=$/;
 
 export function parseAcl(text: string): AclEntry[] {
-  return text.split(",").map((entry, index) => {
+  return text.split(BETWEEN_ENTRIES).map((entry, index) => {
     // The entry is named by its place, as its text may hold a password.
     const which = `entry ${index + 1} of the ACL`;
     const [, scheme, id, letters] = /^([^:]+):(.*):([cdrwa]*)$/.exec(entry.trim()) ?? [];

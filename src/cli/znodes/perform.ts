@@ -20,7 +20,7 @@ const REMEDIES: Remedies = {
   noNode: "See what exists with `ls` or `tree`.",
   badVersion: "See its present version with `stat`.",
   invalidAcl:
-    "Use world:anyone, digest:user:hash, ip:address, sasl:user, or auth: once you have an identity.",
+    "Use world:anyone, digest:user:hash, ip:address, sasl:user, x509:subject, or auth: once you have an identity.",
   tooLarge: "Store less, or raise jute.maxbuffer on every node.",
 };
 
