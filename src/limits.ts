@@ -112,6 +112,8 @@ export const WRITE_EXPANSION_BYTES_MAX = 128 * MIB;
 /** Containers and TTL nodes that the leader examines in one tick, and their paths. The rest wait for the next. */
 export const SWEEP_NODES_PER_TICK = 10_000;
 export const SWEEP_BYTES_PER_TICK = MIB;
+/** Reaping a registry node rewrites its group's journal, so it counts as this much more. */
+export const SWEEP_REAP_BYTES = 10 * KIB;
 /** Sessions that the leader expires in one tick. The rest wait for the next. */
 export const EXPIRIES_PER_TICK = 2000;
 /** Digests of recent proposals kept for comparing. A peer further behind does the comparing itself. */

@@ -1,5 +1,11 @@
 import type { ServerConfig } from "../config/server-config.js";
-import { EXPIRIES_PER_TICK, SWEEP_BYTES_PER_TICK, SWEEP_NODES_PER_TICK } from "../limits.js";
+import {
+  EXPIRIES_PER_TICK,
+  SWEEP_BYTES_PER_TICK,
+  SWEEP_NODES_PER_TICK,
+  SWEEP_REAP_BYTES,
+} from "../limits.js";
+import { isInRegistry } from "../protocol/registry/layout.js";
 import { isDue } from "../state/writes.js";
 import type { Host } from "./host.js";
 import type { Replica } from "./replica.js";
@@ -65,8 +71,9 @@ export class Housekeeping {
       const path = this.unswept.pop();
       if (path === undefined) return;
       bytes += path.length;
-      if (isDue(state.tree.find(path), this.host.wallClockMs()))
-        this.submitter.addOwn({ kind: "sweep", path });
+      if (!isDue(state.tree.find(path), this.host.wallClockMs())) continue;
+      this.submitter.addOwn({ kind: "sweep", path });
+      if (isInRegistry(path)) bytes += SWEEP_REAP_BYTES;
     }
   }
 }

@@ -186,3 +186,27 @@ test("pipelined registrations do not take the state far past its share", async (
   expect(brief(server.connect().send(...batches))).toContain("limitReached");
   expect(server.node.replica.state.weightBytes).toBeLessThan(10 * MIB);
 });
+
+test("many dead registry nodes are reaped over several ticks", async () => {
+  const server = await Standalone.start("znode.container.checkIntervalMs=100");
+  const { nodes } = registration(300);
+  const key = { service: "s", group: "g" };
+  server.connect().send(
+    {
+      kind: "registerNodes",
+      nodes: nodes.map((node, index) => ({ ...node, ...key, host: `a:${index + 1}` })),
+    },
+    { kind: "configureGroup", ...key, strategy: null, reapAfterMs: 1000 },
+  );
+  const left = new Set();
+  while (server.nowMs < 10_000) {
+    server.pass(50);
+    left.add(server.node.replica.state.tree.index.sweepable.size);
+  }
+  const counts = [...left, server.node.replica.state.tree.index.sweepable.size].slice(1);
+  const reaped = counts.slice(1).map((count, index) => counts[index] - count);
+  expect([counts[0], counts.at(-1)]).toEqual([nodes.length, 0]);
+  expect(Math.max(...reaped)).toBeLessThanOrEqual(
+    Math.ceil(limits.SWEEP_BYTES_PER_TICK / limits.SWEEP_REAP_BYTES),
+  );
+});
