@@ -11,7 +11,7 @@ import {
 } from "../protocol/registry/layout.js";
 import { onAbort } from "./abort.js";
 import type { Client } from "./client.js";
-import { checkInteger, hasCode, refusal } from "./errors.js";
+import { checkInteger, hasCode, refusal, ZabkeeperError } from "./errors.js";
 import {
   checkBoolean,
   checkHost,
@@ -270,6 +270,9 @@ export class RegistryCalls {
   ): Promise<ResultOf<Kind>> {
     const result = await this.#submit(request, options);
     if (result.kind === "multiFailure") throw refusal(result.failure, { operationIndex: result.index });
+    // This code's usual words are about znodes.
+    if (result.kind === "failure" && result.code === "notEmpty")
+      throw new ZabkeeperError(result.code, result.detail);
     return expectResult(result, kind);
   }
 

@@ -93,7 +93,7 @@ test("an operator edits, lists and removes", async () => {
     { removed: 2 },
     { removed: 1 },
   ]);
-  await expectRefusal("remove ship", /has working nodes/);
+  await expectRefusal("remove ship", /^error: g of ship has working nodes.*--force/);
   await Promise.all(["remove ship --force", "remove pay g"].map(json));
   const left = (await registry.services()).filter(({ service }) => service === "pay" || service === "ship");
   expect(left).toEqual([{ service: "pay", whitelist: [], groups: [] }]);
@@ -108,6 +108,7 @@ test("whitelists and ACLs are set, and each refusal names its cause", async () =
     expectRefusal("register none g 10.0.0.1:80", /no such service.*registry create/),
     expectRefusal("register locked g 10.0.0.1:80", /ACL does not allow.*--auth/),
     expectRefusal("register locked g 10.0.0.1", /HOST:PORT/),
+    expectRefusal("allow 10.0.0.2 10.0.0.3:80", /no port, and entry 2 is not/),
     expectRefusal("watch locked none", /no such group/),
     expectRefusal("unregister locked", /--all/),
   ]);

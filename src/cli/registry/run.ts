@@ -10,6 +10,7 @@ const REMEDIES: Remedies = {
   noService: "See `zabkeeper registry list`, or make it with `zabkeeper registry create`.",
   noGroup: "See `zabkeeper registry list`, or make it with `zabkeeper registry create`.",
   noNode: "See the nodes with `zabkeeper registry lookup`.",
+  notEmpty: "Unregister them, or add --force.",
   timeout: "Name the servers with --server, or start some with `zabkeeper cluster start`.",
 };
 

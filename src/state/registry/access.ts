@@ -37,7 +37,7 @@ export function editWhitelist(records: Records, { service, add, remove }: EditWh
     if (entry === null)
       return failure(
         "badArguments",
-        "a whitelist entry is an address, a CIDR range or a host name, with no port",
+        `a whitelist entry is an address, a CIDR range or a host name, with no port, and entry ${index + 1} is not`,
       );
     if (index < remove.length) entries.delete(entry);
     else entries.add(entry);

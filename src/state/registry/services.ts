@@ -103,8 +103,7 @@ export function configureGroup(records: Records, request: ConfigureGroup): Resul
 function dropGroup(records: Records, node: Znode, force: boolean): Done | Failure {
   const record = recordOf<GroupRecord>(node);
   const { service, group, working } = record;
-  if (working > 0 && !force)
-    return failure("notEmpty", `${group} of ${service} has working nodes; unregister them, or use force`);
+  if (working > 0 && !force) return failure("notEmpty", `${group} of ${service} has working nodes`);
   const claims = new Claims(records, record, records.folder(groupPath(record)));
   for (const host of namesOf(node.child(NODES))) claims.remove(host);
   records.remove(groupPath(record));
