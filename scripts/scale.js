@@ -1,5 +1,5 @@
 // Runs each large case at one size and at ten times it, on three nodes, and prints a Markdown table.
-// It fails if a result is wrong or if a case causes an election. Times are only reported.
+// It fails on a wrong result, an election, or memory or disk that keeps growing. Times are only reported.
 import assert from "node:assert/strict";
 import { readdirSync, readFileSync, rmSync, statSync } from "node:fs";
 import { join } from "node:path";
@@ -11,6 +11,7 @@ import { startCluster } from "../dist/testing.js";
 const VALUE = Buffer.alloc(100, "x");
 const IN_FLIGHT = 1000;
 const PARENTS = 100;
+const LEVEL_WITHIN = 1.5;
 const MINUTE_MS = 60_000;
 
 const { divide, minutes, only } = new Command("npm run bench:scale --")
@@ -175,6 +176,10 @@ async function soak(cluster, client) {
   printTable(["Minute", ...memory.map((_, minute) => minute + 1)]);
   printRow(["Memory, MB", ...memory]);
   printRow(["Disk, MB", ...disk]);
+  const half = Math.ceil(minutes / 2);
+  for (const [name, peaks] of Object.entries({ memory, disk })) {
+    assert(Math.max(...peaks) <= LEVEL_WITHIN * Math.max(...peaks.slice(0, half)), `${name} keeps growing`);
+  }
 }
 
 function printRow(cells) {

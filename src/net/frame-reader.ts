@@ -1,4 +1,5 @@
 const PREFIX_BYTES = 4;
+const SMALL_CHUNK_BYTES = 1024;
 const EMPTY = Buffer.alloc(0);
 
 /** The other side broke the protocol. Only its connection ends. */
@@ -25,7 +26,12 @@ export class FrameReader {
       this.buffer = chunk;
       this.offset = 0;
     } else {
-      this.chunks.push(chunk);
+      const { chunks } = this;
+      const last = chunks.at(-1);
+      // Each Buffer costs memory of its own, and a frame may come a byte at a time.
+      if (last !== undefined && last.length + chunk.length <= SMALL_CHUNK_BYTES)
+        chunks[chunks.length - 1] = Buffer.concat([last, chunk]);
+      else chunks.push(chunk);
       this.chunkBytes += chunk.length;
     }
   }

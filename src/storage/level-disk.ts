@@ -3,6 +3,7 @@ import { codeOf, messageOf, OperatorError } from "../errors.js";
 import { MIB } from "../limits.js";
 import type { DataDirectory } from "./data-directory.js";
 import type { DiskOperation, DiskReader, DiskWriter } from "./disk.js";
+import { Reclaimer } from "./reclaimer.js";
 import { DamageError } from "./recovery.js";
 import { Witness } from "./witness.js";
 
@@ -20,6 +21,11 @@ const LEVEL_OPTIONS = {
 const FLUSHED = Object.freeze({ sync: true });
 
 const MAPPED_BYTES_TOLERATED = 8 * MIB;
+/** The types of `level` leave out what it has only under Node. */
+type NodeLevel = Level<string, Uint8Array> & {
+  compactRange(firstKey: string, lastKey: string): Promise<void>;
+};
+
 /** Damage that LevelDB calls an IO error: a missing file, or a read past the end of a table that was cut. */
 const DAMAGED_FILE = /does not exist|No such file|\.ldb: Invalid argument/;
 
@@ -42,6 +48,10 @@ function explain(error: unknown, directory: DataDirectory): Error {
 
 /** The store's disk: LevelDB with every batch flushed, and the witness beside it. */
 export class LevelDisk implements DiskReader, DiskWriter {
+  private readonly reclaimer = new Reclaimer(async (firstKey, lastKey) => {
+    if (this.level.status === "open") await (this.level as NodeLevel).compactRange(firstKey, lastKey);
+  });
+
   private constructor(
     private readonly directory: DataDirectory,
     private readonly level: Level<string, Uint8Array>,
@@ -88,6 +98,7 @@ export class LevelDisk implements DiskReader, DiskWriter {
           `cannot write to ${this.directory.description}: ${messageOf(error)}. ${remedy}`,
         );
       })
+      .then(() => this.reclaimer.reclaim(operations))
       .catch(this.onFailure);
   }
 

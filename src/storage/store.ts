@@ -87,7 +87,7 @@ export class Store {
     // What recovery found goes all at once: a later deletion could hit a key that is in use again.
     const count =
       this.head.sequence === this.recoveredSequence ? this.garbage.length : PURGE_RECORDS_PER_WRITE;
-    return this.garbage.splice(-count).map((key) => ({ type: "del", key }));
+    return this.garbage.splice(0, count).map((key) => ({ type: "del", key }));
   }
 
   private addWrite(

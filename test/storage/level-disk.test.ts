@@ -73,3 +73,21 @@ test("after a large read, which reopens the database, it is still locked and sti
   expect(await sizes()).toEqual([9_000_000, 1]);
   await expect(open()).rejects.toThrow(/another process is using/);
 });
+
+test.each(["l/", "c/"])("the space of deleted %s keys is given back", async (prefix) => {
+  const { directory, open } = scratch();
+  const disk = await open();
+  onTestFinished(() => disk.close());
+  const write = (operations) => new Promise<void>((resolve) => disk.write(operations, 1, resolve));
+  const keys = Array.from({ length: 40 }, (_, index) => `${prefix}${100 + index}`);
+  for (const key of keys) await write([{ type: "put", key, value: Buffer.alloc(500_000) }]);
+  const sizeOf = (name) => statSync(join(directory.databasePath, name), { throwIfNoEntry: false })?.size ?? 0;
+  const bytes = () => readdirSync(directory.databasePath).reduce((sum, name) => sum + sizeOf(name), 0);
+  expect(bytes()).toBeGreaterThan(19_000_000);
+  await write(keys.slice(0, 20).map((key) => ({ type: "del", key })));
+  await write(keys.slice(20, -1).map((key) => ({ type: "del", key })));
+  await expect.poll(bytes).toBeLessThan(1_000_000);
+  const left = [];
+  for await (const key of disk.keys(prefix)) left.push(key);
+  expect(left).toEqual(keys.slice(-1));
+});
