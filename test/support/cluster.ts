@@ -53,7 +53,9 @@ export function syncsOf(cluster: Cluster, id: number): string[] {
 
 /** What `srvr` says that the node is. Undefined while it does not serve. */
 export async function modeAt(port: number): Promise<string | undefined> {
-  return /^Mode: (\w+)/m.exec(await fourLetters(port, "srvr").catch(() => ""))?.[1];
+  // Apache ZooKeeper, while it starts, may leave the connection open.
+  const answer = await fourLetters(port, "srvr", 5000).catch(() => "");
+  return /^Mode: (\w+)/m.exec(answer)?.[1];
 }
 
 /** Creates that many children at once, each holding its own name, and gives the names. */

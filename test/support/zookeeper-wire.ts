@@ -235,13 +235,14 @@ export class Wire {
   }
 }
 
-export async function fourLetters(port: number, word: string) {
+/** With `patienceMs`, it gives what has come once the server has been silent for that long. */
+export async function fourLetters(port: number, word: string, patienceMs = 0) {
   const socket = connect({ host: "127.0.0.1", port }).setEncoding("utf8");
   let text = "";
   socket.on("data", (chunk) => {
     text += chunk;
   });
-  socket.write(word);
+  socket.setTimeout(patienceMs, () => socket.destroy()).write(word);
   await once(socket, "close");
   return text;
 }
