@@ -115,7 +115,7 @@ export const SWEEP_BYTES_PER_TICK = MIB;
 /** Reaping a registry node rewrites its group's journal, so it counts as this much more. */
 export const SWEEP_REAP_BYTES = 10 * KIB;
 /** Sessions that the leader expires in one tick. The rest wait for the next. */
-export const EXPIRIES_PER_TICK = 2000;
+export const EXPIRIES_PER_TICK = 500;
 /** Digests of recent proposals kept for comparing. A peer further behind does the comparing itself. */
 export const DIGESTS_KEPT = 1024;
 /** Changes of role kept for operators. The oldest is dropped. */
