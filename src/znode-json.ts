@@ -1,10 +1,8 @@
 /** Stored values as JSON, spelled alike by the CLI and the HTTP port. */
+
 import { isUtf8 } from "node:buffer";
 import type { Stat } from "./generated/client.js";
-
-export function hex(value: bigint): string {
-  return `0x${BigInt.asUintN(64, value).toString(16)}`;
-}
+import { hex } from "./hex.js";
 
 /** Zxids and session ids are hex strings, because a JSON number cannot hold 64 bits. */
 export function statJson(stat: Stat): Record<keyof Stat, string | number> {

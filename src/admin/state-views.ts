@@ -1,5 +1,7 @@
 /** Znodes and sessions for the console, as far as the caller may see them. */
+
 import { formatAddress } from "../config/addresses.js";
+import { hex } from "../hex.js";
 import {
   CONSOLE_DATA_BYTES_MAX,
   CONSOLE_EPHEMERALS_MAX,
@@ -8,7 +10,7 @@ import {
 } from "../limits.js";
 import type { NodeReport } from "../server/report.js";
 import { parentOf } from "../state/path.js";
-import { dataJson, hex, statJson } from "../znode-json.js";
+import { dataJson, statJson } from "../znode-json.js";
 import { type Caller, expectKind } from "./caller.js";
 import type { SessionsView, SessionView, ZnodeView } from "./views.js";
 

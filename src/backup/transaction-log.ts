@@ -5,6 +5,7 @@ import { existsSync, statSync } from "node:fs";
 import { dirname } from "node:path";
 import { OperatorError } from "../errors.js";
 import type { AclEntry, Result } from "../generated/client.js";
+import { hex } from "../hex.js";
 import { withoutHashes } from "../state/acl.js";
 import { applyProposal } from "../state/batch.js";
 import { SnapshotBuilder } from "../state/snapshot-builder.js";
@@ -13,7 +14,6 @@ import type { DataDirectory } from "../storage/data-directory.js";
 import { LevelDisk } from "../storage/level-disk.js";
 import { DamageError, recover } from "../storage/recovery.js";
 import { formatZxid, type Zxid } from "../zab/zxid.js";
-import { hex } from "../znode-json.js";
 
 export interface LoggedTransaction {
   readonly zxid: string;

@@ -1,4 +1,5 @@
 /** What the registry holds besides nodes, read from its znodes. Each takes a client with no chroot. */
+import { hex } from "../hex.js";
 import {
   type GroupKey,
   type GroupRecord,
@@ -63,7 +64,7 @@ export function readServices(client: Client, options: Abortable): Promise<Servic
 export function readSubscribers(client: Client, key: GroupKey, options: Abortable): Promise<Subscriber[]> {
   return readChildren(client, subscribersPath(key), options, async (path) => {
     const node = await client.get(path, options);
-    const session = `0x${BigInt.asUintN(64, node.stat.ephemeralOwner).toString(16)}`;
+    const session = hex(node.stat.ephemeralOwner);
     return { ...recordOf<SubscriberRecord>(node), session, sinceMs: node.stat.ctime };
   });
 }

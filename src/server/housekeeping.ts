@@ -1,4 +1,5 @@
 import type { ServerConfig } from "../config/server-config.js";
+import { hex } from "../hex.js";
 import {
   EXPIRIES_PER_TICK,
   SWEEP_BYTES_PER_TICK,
@@ -11,10 +12,6 @@ import type { Host } from "./host.js";
 import type { Replica } from "./replica.js";
 import { SessionTracker } from "./session-tracker.js";
 import type { Submitter } from "./submitter.js";
-
-export function formatSessionId(id: bigint): string {
-  return `0x${BigInt.asUintN(64, id).toString(16)}`;
-}
 
 /**
  * What only a serving leader does: it expires sessions, and sweeps containers and TTL nodes. Sessions
@@ -55,7 +52,7 @@ export class Housekeeping {
     const { state, zab } = this.replica;
     // However many writes are waiting: a flood must not keep a dead client's locks held.
     for (const sessionId of this.tracker.takeOverdue(zab.nowMs, EXPIRIES_PER_TICK)) {
-      this.host.logger.info({ event: "expiry", session: formatSessionId(sessionId) }, "expiring a session");
+      this.host.logger.info({ event: "expiry", session: hex(sessionId) }, "expiring a session");
       this.submitter.addOwn({ kind: "expireSession", sessionId, idleSinceZxid: state.zxid });
     }
     if (!this.submitter.overfull) this.sweep();

@@ -1,7 +1,7 @@
 import type { Client } from "../../client/client.js";
 import type { Watcher } from "../../client/types.js";
 import { OperatorError } from "../../errors.js";
-import { hex } from "../../znode-json.js";
+import { hex } from "../../hex.js";
 import { openClient } from "../client-options.js";
 import type { ShellOptions } from "../shell-command.js";
 

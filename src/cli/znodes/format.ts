@@ -1,8 +1,9 @@
 /** Stored values, for people. */
+
 import { isUtf8 } from "node:buffer";
 import type { Stat } from "../../client/types.js";
+import { hex } from "../../hex.js";
 import { printable } from "../../printable.js";
-import { hex } from "../../znode-json.js";
 
 const PREVIEW_CHARACTERS = 60;
 

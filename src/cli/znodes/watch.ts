@@ -1,6 +1,7 @@
 import { hasCode } from "../../client/errors.js";
 import type { Change } from "../../client/stream.js";
-import { dataJson, hex, statJson } from "../../znode-json.js";
+import { hex } from "../../hex.js";
+import { dataJson, statJson } from "../../znode-json.js";
 import { type Context, type Invocation, report } from "./context.js";
 import { dataOnOneLine } from "./format.js";
 

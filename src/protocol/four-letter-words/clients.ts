@@ -1,8 +1,9 @@
 /** The words that list connections, sessions and watches. */
 
+import { hex } from "../../hex.js";
 import { FOUR_LETTER_WATCHES_MAX } from "../../limits.js";
 import type { ConnectionReport, NodeReport, WatchReport } from "../../server/report.js";
-import { hex, printable } from "./format.js";
+import { printable } from "./format.js";
 
 /** ZooKeeper's abbreviations, where they are not just the first four letters. */
 const OPERATION_NAMES = new Map([

@@ -1,11 +1,13 @@
 /** The words that describe the node itself. */
+
 import { readdirSync, readFileSync, statSync } from "node:fs";
 import { arch, hostname, release, type } from "node:os";
+import { hex } from "../../hex.js";
 import type { NodeReport, NodeStatus } from "../../server/report.js";
 import { VERSION } from "../../version.js";
 import { configNodeText } from "../zookeeper/config-text.js";
 import { connectionLine } from "./clients.js";
-import { hex, printable } from "./format.js";
+import { printable } from "./format.js";
 
 /** Tools choose their features by the leading digits. */
 const ZOOKEEPER_VERSION = "3.9.5";
