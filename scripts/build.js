@@ -40,6 +40,7 @@ function fingerprint() {
   const hash = createHash("sha256");
   const inputs = [
     "package-lock.json",
+    "scripts/bundle-cli.js",
     "scripts/commonjs.js",
     ...PROJECTS,
     ...["proto", "src", "scripts/generate"].flatMap(filesUnder),
@@ -65,6 +66,8 @@ async function build() {
   const exported = reachedFrom(ENTRIES.map((name) => join("dist", `${name}.d.ts`)));
   for (const path of filesUnder("dist")) if (path.endsWith(".d.ts") && !exported.has(path)) rmSync(path);
   await writeCommonJs("dist", ENTRIES);
+  const { bundleCli } = await import("./bundle-cli.js");
+  await bundleCli("dist");
   chmodSync("dist/cli/main.js", 0o755);
 }
 

@@ -3,9 +3,9 @@ import { once } from "node:events";
 import { connect, createServer } from "node:net";
 import { availableParallelism, cpus } from "node:os";
 import { setTimeout as sleep } from "node:timers/promises";
+import { exitCodeOf } from "../../dist/base/system/signals.js";
 import { Latencies } from "../../dist/bench/latencies.js";
 import { Consumer, Provider } from "../../dist/index.js";
-import { exitCodeOf } from "../../dist/signals.js";
 import { startCluster } from "../../dist/testing.js";
 import { rounded } from "./report.js";
 

@@ -1,5 +1,6 @@
 /** What the generated code needs beyond protobufjs, and the entry points for using that code. */
-import protobuf, { type Long, type Reader, type Writer } from "protobufjs/minimal.js";
+import type { Writer } from "protobufjs/minimal.js";
+import { Decoding } from "./decoding.js";
 import { Encoding } from "./encoding.js";
 import { highHalf, joinHalves, lowHalf } from "./halves.js";
 
@@ -30,16 +31,19 @@ export function encode<Message>(write: WriteMessage<Message>, message: Message, 
 }
 
 /** Throws on malformed input. Byte fields of the result are views of `bytes`: copy those you keep. */
-export function decode<Message>(read: (reader: Reader, end: number) => Message, bytes: Uint8Array): Message {
-  return read(protobuf.Reader.create(bytes), bytes.length);
+export function decode<Message>(
+  read: (reader: Decoding, end: number) => Message,
+  bytes: Uint8Array,
+): Message {
+  return read(new Decoding(bytes), bytes.length);
 }
 
 /** The items of a message whose only field, number 1, is a list. Only one at a time takes memory. */
 export function* decodeEach<Item>(
-  read: (reader: Reader, end: number) => Item,
+  read: (reader: Decoding, end: number) => Item,
   bytes: Uint8Array,
 ): Generator<Item> {
-  const reader = protobuf.Reader.create(bytes);
+  const reader = new Decoding(bytes);
   while (reader.pos < bytes.length) {
     const tag = reader.uint32();
     if (tag === FIRST_FIELD_TAG) yield read(reader, nestedEnd(reader, bytes.length));
@@ -51,20 +55,16 @@ export function writeBig(writer: Writer, value: bigint): void {
   writer.fixed32(lowHalf(value)).fixed32(highHalf(value));
 }
 
-export function readUnsignedBig(reader: Reader): bigint {
+export function readUnsignedBig(reader: Decoding): bigint {
   const low = reader.fixed32();
   return joinHalves(reader.fixed32(), low);
 }
 
-export function readSignedBig(reader: Reader): bigint {
+export function readSignedBig(reader: Decoding): bigint {
   return BigInt.asIntN(64, readUnsignedBig(reader));
 }
 
-export function toNumber({ low, high, unsigned }: Long): number {
-  return (unsigned ? high >>> 0 : high) * 2 ** 32 + (low >>> 0);
-}
-
-export function nestedEnd(reader: Reader, outerEnd: number): number {
+export function nestedEnd(reader: Decoding, outerEnd: number): number {
   const length = reader.uint32();
   if (reader.pos + length > outerEnd) overrun("a nested message");
   return reader.pos + length;

@@ -2,12 +2,15 @@ import type { EventType, Result, Stat } from "../generated/client.js";
 import type { Zxid } from "../zab/zxid.js";
 import type { Acl } from "./acl.js";
 import { NONE, type Row } from "./packed/rows.js";
+import type { SortedRun } from "./packed/sorted-run.js";
 import { Table } from "./packed/table.js";
 import { nameOf } from "./path.js";
 import { finish, ITEMS_PER_STEP, isSteps, type Steps } from "./steps.js";
 import { TreeImage } from "./tree-image.js";
 import { TreeIndex } from "./tree-index.js";
 import { type Lifetime, Znode, type ZnodeFields } from "./znode.js";
+
+export type { SortedRun };
 
 export interface Stamp {
   readonly zxid: Zxid;
@@ -112,10 +115,15 @@ export class Tree {
   }
 
   /** Adds a node and leaves the parent's Stat alone, as loading a snapshot must. */
-  attach(parent: Znode, path: string, fields: ZnodeFields, acl: Acl): Znode {
+  attach(parent: Znode, path: string, fields: ZnodeFields, acl: Acl, run?: SortedRun): Znode {
     const node = new Znode(this.table, this.table.add(fields, acl), fields.name);
-    this.link(parent, path, node);
+    this.link(parent, path, node, run);
     return node;
+  }
+
+  /** For attaching all the children of a node. Finish it before anything reads or changes them. */
+  sortedRun(parent: Znode): SortedRun {
+    return this.table.families.sortedRun(parent.row);
   }
 
   insert(parent: Znode, path: string, content: NewZnode, stamp: Stamp): Change {
@@ -204,8 +212,8 @@ export class Tree {
     return image;
   }
 
-  private link(parent: Znode, path: string, node: Znode): void {
-    this.table.families.link(parent.row, node.row, node.name);
+  private link(parent: Znode, path: string, node: Znode, run?: SortedRun): void {
+    if (!run?.append(node.row, node.name)) this.table.families.link(parent.row, node.row, node.name);
     this.table.families.count(node.row, 1);
     this.index.count(path, node, 1);
   }

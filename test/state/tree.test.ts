@@ -1,4 +1,5 @@
 /** The packed tree by itself, against the plainest model. model.test.ts does the same for the rules. */
+
 import assert from "node:assert";
 import fc from "fast-check";
 import { expect, test, vi } from "vitest";
@@ -12,6 +13,7 @@ import { read } from "../../src/state/reads.js";
 import { DONE, failure } from "../../src/state/results.js";
 import { SnapshotWriter } from "../../src/state/snapshot-writer.js";
 import { State } from "../../src/state/state.js";
+import { fieldsOf } from "../../src/state/tree.js";
 import type { TreeImage } from "../../src/state/tree-image.js";
 import { findWithin, type Znode } from "../../src/state/znode.js";
 import { create, Machine, reload, sender } from "./machine.js";
@@ -263,4 +265,42 @@ test("a large subtree is counted, refused and paged without being walked", () =>
 
 test("by default the tree has a quarter of the memory, and no less than its share of a heap that was given", () => {
   expect([defaultTreeBytesMax(1000, 0), defaultTreeBytesMax(1000, 900)]).toEqual([250, 360]);
+});
+
+test("a snapshot of any number of children loads into a tree that is balanced, and stays so", () => {
+  const pair = new Pair();
+  const compare = vi.spyOn(Slabs.prototype, "compareKey");
+  for (let count = 1; count <= 140; count++) {
+    pair.put(`/t/${count}`, null);
+    pair.commit();
+    const { tree } = reload(new SnapshotWriter(new State(pair.tree, undefined, pair.stamp.zxid)));
+    const top = tree.find("/t");
+    const names = pair.tree.find("/t").childNames();
+    assert.deepStrictEqual(top.childNames(), names);
+    for (const name of names.splice(0, count >> 1)) tree.remove(top, `/t/${name}`, top.child(name), 1n);
+    for (const name of names) {
+      compare.mockClear();
+      assert.equal(top.child(name).path, `/t/${name}`);
+      assert(compare.mock.calls.length <= 1.44 * Math.log2(names.length + 2));
+    }
+  }
+  compare.mockRestore();
+});
+
+test("a snapshot may list children in any order, as format 1 does, but none twice", () => {
+  const property = fc.property(fc.array(name, { maxLength: 12 }), fc.nat(12), (names, sortedCount) => {
+    const tree = new Pair().tree;
+    const top = tree.find("/t");
+    const run = tree.sortedRun(top);
+    const content = { data: null, acl: OPEN_ACL, lifetime: null };
+    const load = () => {
+      for (const each of [...names.slice(0, sortedCount).sort(), ...names.slice(sortedCount)])
+        tree.attach(top, `/t/${each}`, fieldsOf(each, content, { zxid: 1n, timeMs: 1 }), OPEN_ACL, run);
+      run.finish();
+      return top.childNames();
+    };
+    if (new Set(names).size < names.length) expect(load).toThrow("the same name");
+    else expect(load()).toEqual(names.toSorted());
+  });
+  fc.assert(property, { seed: 14 });
 });

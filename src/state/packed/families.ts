@@ -5,6 +5,7 @@ import { KEY } from "./name-key.js";
 import { NONE, type Row, Rows } from "./rows.js";
 import { type SiblingCursor, Siblings } from "./siblings.js";
 import type { Slabs } from "./slabs.js";
+import { SortedRun } from "./sorted-run.js";
 
 /** Each znode's children, and what it remembers and counts of them. All methods take rows of znodes. */
 export class Families {
@@ -101,12 +102,21 @@ export class Families {
     const family = this.ensure(parent);
     if (parent !== this.missedParent || name !== this.missedName) {
       KEY.set(name);
-      if (!this.siblings.findPlace(this.rows.get(family, field.TOP_CHILD)))
+      if (this.siblings.find(this.rows.get(family, field.TOP_CHILD)) !== NONE)
         throw new Error("two children of one node have the same name");
     }
     this.missedParent = NONE;
     this.rows.set(family, field.TOP_CHILD, this.siblings.insert(row));
     this.znodes.set(row, field.PARENT, parent);
+  }
+
+  /** A quicker way to link the children of a znode that has none yet. */
+  sortedRun(parent: Row): SortedRun {
+    const family = this.ensure(parent);
+    return new SortedRun(this.znodes, this.siblings, parent, (top) => {
+      this.missedParent = NONE;
+      this.rows.set(family, field.TOP_CHILD, top);
+    });
   }
 
   unlink(parent: Row, name: string): void {

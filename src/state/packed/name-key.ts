@@ -1,8 +1,11 @@
 import { KIB } from "../../base/limits.js";
+import { BufferView } from "../../base/view.js";
 
 /** Past this, a native comparison is worth its call. */
 const SHORT_NAME_BYTES = 64;
 const KEPT_BYTES = 64 * KIB;
+/** Names are compared four bytes at a time, so a read may pass the end. */
+const OVERREAD_BYTES = 3;
 
 /** Memory that can be read both ways. */
 export class Bytes {
@@ -11,14 +14,14 @@ export class Bytes {
   private readonly memory: ArrayBufferLike;
 
   constructor(length: number) {
-    this.buffer = Buffer.allocUnsafeSlow(length);
-    this.memory = this.buffer.buffer;
+    this.memory = Buffer.allocUnsafeSlow(length + OVERREAD_BYTES).buffer;
+    this.buffer = this.slice(0, length);
     this.view = new DataView(this.memory);
   }
 
-  /** A view, made more quickly than by `subarray`. */
+  /** A view. */
   slice(at: number, length: number): Buffer {
-    return Buffer.from(this.memory, at, length);
+    return new BufferView(this.memory, at, length);
   }
 
   copyTo(target: Bytes, targetAt: number, at: number, length: number): void {
@@ -60,11 +63,11 @@ class NameKey {
     if (common > SHORT_NAME_BYTES)
       return this.bytes.buffer.compare(other.buffer, otherAt, otherAt + otherLength, 0, length);
     const { view } = this.bytes;
-    let at = 0;
-    while (at + 4 <= common && view.getInt32(at, true) === other.view.getInt32(otherAt + at, true)) at += 4;
-    for (; at < common; at++) {
-      const difference = view.getUint8(at) - other.view.getUint8(otherAt + at);
-      if (difference !== 0) return difference;
+    for (let at = 0; at < common; at += 4) {
+      const spareBits = at + 4 > common ? 8 * (at + 4 - common) : 0;
+      const own = view.getUint32(at) >>> spareBits;
+      const theirs = other.view.getUint32(otherAt + at) >>> spareBits;
+      if (own !== theirs) return own < theirs ? -1 : 1;
     }
     return length - otherLength;
   }

@@ -69,17 +69,26 @@ export class Siblings {
     return new SiblingCursor(this.rows, pending);
   }
 
-  /** Whether no row has the name. */
-  findPlace(top: Row): boolean {
-    return this.findEnd(top) || this.find(top) === NONE;
-  }
-
   /** Puts a row where the last search ended, having found nothing. Gives the new top. */
   insert(row: Row): Row {
     this.rows.set(row, LEFT, NONE);
     this.rows.set(row, RIGHT, NONE);
     this.rows.set(row, HEIGHT, 1);
     return this.retrace(this.depth, row);
+  }
+
+  /** Gives a row a right side that is no higher than its left, and gives the top of the whole. */
+  join(row: Row, right: Row): Row {
+    const { rows, trail, sides } = this;
+    let left = rows.get(row, LEFT);
+    let depth = 0;
+    for (; rows.get(left, HEIGHT) > rows.get(right, HEIGHT) + 1; left = rows.get(left, RIGHT)) {
+      trail[depth] = left;
+      sides[depth++] = RIGHT;
+    }
+    rows.set(row, LEFT, left);
+    rows.set(row, RIGHT, right);
+    return this.retrace(depth, this.measure(row));
   }
 
   /** Takes out a row that is there, and gives the new top. */
@@ -101,18 +110,6 @@ export class Siblings {
     sides[place] = RIGHT;
     if (place > 0) rows.set(trail[place - 1] as Row, sides[place - 1] as number, next);
     return this.retrace(depth, rest);
-  }
-
-  /** Whether the key follows all names, as it does for sequential znodes and in loading a snapshot. */
-  private findEnd(top: Row): boolean {
-    const { trail, sides } = this;
-    let depth = 0;
-    for (let row = top; row !== NONE; row = this.rows.get(row, RIGHT)) {
-      trail[depth] = row;
-      sides[depth++] = RIGHT;
-    }
-    this.depth = depth;
-    return depth === 0 || this.slabs.compareKey(trail[depth - 1] as Row) > 0;
   }
 
   /** Hangs a subtree at the end of the trail, restores the balance above it, and gives the top. */
