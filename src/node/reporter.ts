@@ -46,10 +46,9 @@ function roleOf({ role, serving }: Pick<Status, "role" | "serving">): NodeRole {
 function statusOf({ config, replica, members, clients, serving }: Reported): NodeStatus {
   const { zab, state } = replica;
   // As in ZooKeeper, a node that is no member shows the role that its file gives it.
-  const isGuest = !members.all.some(({ id }) => id === config.id);
   const wantsToVote = config.members.some(({ id, role }) => id === config.id && role === "voter");
   const role = roleOf({
-    role: zab.role === "observing" && isGuest && wantsToVote ? "following" : zab.role,
+    role: zab.role === "observing" && members.isGuest && wantsToVote ? "following" : zab.role,
     serving,
   });
   const peers = members.all

@@ -1,4 +1,5 @@
 /** What a node does whose data does not verify. */
+
 import { setTimeout as delay } from "node:timers/promises";
 import { DAMAGED_FOLDERS_KEPT } from "../base/limits.js";
 import type { ServerConfig } from "../config/server-config.js";
@@ -6,6 +7,7 @@ import type { Status } from "../generated/peer.js";
 import { PeerLinks } from "../net/peer-links.js";
 import type { PeerTransport } from "../net/peer-transport.js";
 import type { Logger } from "../node/host.js";
+import { RULES_VERSION } from "../state/transaction.js";
 import type { DataDirectory } from "../storage/level/data-directory.js";
 
 /** How many election timeouts it waits for a quorum. The time that a peer takes to load is not counted. */
@@ -34,7 +36,7 @@ const SILENT: Omit<Status, "clusterId"> = {
   candidate: false,
   serving: false,
   links: [],
-  versionKnown: 2,
+  versionKnown: RULES_VERSION,
   versionAllowed: 1,
   synced: [],
   favoured: false,

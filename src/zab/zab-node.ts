@@ -109,6 +109,11 @@ export class ZabNode {
     return this.statusOf(this.leaderId ?? -1)?.synced ?? [];
   }
 
+  /** The highest cluster version that this node allows. */
+  get versionAllowed(): number {
+    return this.context.settings.versionAllowed;
+  }
+
   get heardOfHistory(): boolean {
     return this.context.heardOfHistory;
   }
@@ -313,13 +318,12 @@ export class ZabNode {
         context.notice({ event: "following", leaderId: state.winnerId });
       }
       // Peers hear of every role, however brief, for that is how they know that the last one ended.
-      const status = this.status();
-      if (differs(status, this.announced)) this.announce(status);
+      if (differs(this.status(NOBODY), this.announced)) this.announce(this.status());
       if (this.state === state) return;
     }
   }
 
-  private status(): Status {
+  private status(links: readonly number[] = [...this.context.peers.keys()]): Status {
     const { acceptedEpoch, currentEpoch, lastZxid, clusterId } = this.durable;
     const { role, leaderId, leadingEpoch, mayVote, candidate } = this.state.stance();
     const { serving, context, membership } = this;
@@ -336,7 +340,7 @@ export class ZabNode {
       serving,
       // A first leader that never gathered its quorum leaves an id that the next may replace.
       clusterId: serving || lastZxid > 0n ? clusterId : "",
-      links: [...context.peers.keys()],
+      links,
       versionKnown: context.settings.versionKnown,
       versionAllowed: context.settings.versionAllowed,
       synced: this.state instanceof Leader ? this.state.syncedIds : NOBODY,

@@ -18,6 +18,19 @@ test("a joiner that does not run never counts, so the loss of a voter still leav
   await scenario.until(() => votersOf(scenario).length === 4);
 });
 
+test("a node that is removed says so, once in each life, and no member does", async () => {
+  const scenario = await Scenario.start();
+  const [, removed] = scenario.cast;
+  const told = [];
+  scenario.world.onLog.add(({ machine }, { event }) => event === "notMember" && told.push(machine.id));
+  new Operator(scenario).reconfig([], [removed.id]);
+  await scenario.until(() => told.length > 0);
+  removed.kill();
+  await removed.start();
+  await scenario.write(await scenario.connect(removed), create("/a"));
+  expect(told).toEqual([removed.id, removed.id]);
+});
+
 test("a leader of two that dies holding its own removal comes back to finish it", async () => {
   const scenario = await Scenario.start({ voters: 2 });
   const [leader, follower] = scenario.cast;

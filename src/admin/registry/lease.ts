@@ -1,8 +1,9 @@
 import { HTTP_COMMIT_MS } from "../../base/limits.js";
 import { sameSecret } from "../../base/secret.js";
 import type { Result, Write } from "../../generated/client.js";
-import { grantedTimeoutMs, PASSWORD_BYTES } from "../../node/clients/handshake.js";
+import { grantedTimeoutMs } from "../../node/clients/handshake.js";
 import { toHex } from "../../protocol/registry/sign.js";
+import { PASSWORD_BYTES } from "../../protocol/zookeeper/opcodes.js";
 import type { Session } from "../../state/sessions.js";
 import { type Caller, expectKind } from "../caller.js";
 import { HttpError } from "../replies.js";

@@ -11,6 +11,7 @@ import {
   nativeCodec,
 } from "../../protocol/native.js";
 import { ZooKeeperCodec } from "../../protocol/zookeeper/codec.js";
+import { PASSWORD_BYTES } from "../../protocol/zookeeper/opcodes.js";
 import type { Session } from "../../state/sessions.js";
 import { COSTLY } from "../budget.js";
 import { NOBODY } from "../replication/submitter.js";
@@ -23,8 +24,6 @@ import {
 import type { NodeReport } from "../reports/types.js";
 import type { Channel, Conversation } from "./channel.js";
 import { Connection, type ConnectionParts, type Grant } from "./connection.js";
-
-export const PASSWORD_BYTES = 16;
 
 export function grantedTimeoutMs(config: ServerConfig, wantedMs: number): number {
   return Math.min(Math.max(wantedMs, config.sessionTimeoutMinMs), config.sessionTimeoutMaxMs);

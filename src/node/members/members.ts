@@ -15,11 +15,12 @@ export class Members {
   configText = "";
   /** The roster's members, and then those that are yet to leave. */
   all: readonly Member[] = [];
+  private toldOfGuest = false;
   private seen: readonly unknown[] = [];
 
   constructor(
     private readonly config: ServerConfig,
-    private readonly host: Pick<Host, "environment" | "setPeers" | "versionKnown">,
+    private readonly host: Pick<Host, "environment" | "setPeers" | "logger">,
     private readonly replica: Replica,
   ) {
     this.refresh();
@@ -33,6 +34,11 @@ export class Members {
 
   get standalone(): boolean {
     return this.config.members.length === 0;
+  }
+
+  /** Whether this node was removed, or is yet to be added. */
+  get isGuest(): boolean {
+    return !this.standalone && !this.all.some(({ id }) => id === this.config.id);
   }
 
   /** Whether the leader has taken every step that it can towards the roster. */
@@ -69,6 +75,7 @@ export class Members {
       members: peers.filter((member) => !isStandalone([member])),
       clusterId: zab.clusterId,
     });
+    if (zab.serving) this.tellOfGuest();
   }
 
   /** Keeps in mind who runs the first release, so that no new version locks it out while it restarts. */
@@ -81,8 +88,8 @@ export class Members {
 
   /** The highest cluster version that a member allows; zero without a link to it. */
   versionOf(id: number): number {
-    const { config, host, replica } = this;
-    if (id === config.id) return Math.min(host.versionKnown, config.clusterVersionMax ?? host.versionKnown);
+    const { config, replica } = this;
+    if (id === config.id) return replica.zab.versionAllowed;
     const status = replica.zab.statusOf(id);
     return status === null ? 0 : Math.max(status.versionAllowed, 1);
   }
@@ -129,6 +136,17 @@ export class Members {
       ({ id }) => !(reconfigZxid > notes.rosterZxid && movedIds.includes(id)),
     );
     return withAddressesOf(lines, members);
+  }
+
+  private tellOfGuest(): void {
+    if (this.isGuest === this.toldOfGuest) return;
+    this.toldOfGuest = this.isGuest;
+    if (!this.isGuest) return;
+    this.host.logger.warn(
+      { event: "notMember" },
+      "this node is no member of its cluster, and serves without a vote. If it was removed, stop it. If it is " +
+        "new, add it with `zabkeeper members add`, or to the other nodes' files",
+    );
   }
 }
 

@@ -26,14 +26,8 @@ export function usersOf(identities: readonly Identity[], { digestHash }: Securit
     if (scheme === "digest") {
       const [user = "", hash] = id.split(":");
       // A credential with no colon is its own user's name, and is likely a password.
-      return `digest:${
-        hash ===
-        createHash(digestHash ?? "sha1")
-          .update(user)
-          .digest("base64")
-          ? ""
-          : user
-      }`;
+      const userHash = createHash(digestHash ?? "sha1").update(user);
+      return `digest:${hash === userHash.digest("base64") ? "" : user}`;
     }
     return scheme === "sasl" || scheme === "x509" ? `${scheme}:${id}` : [];
   });

@@ -9,6 +9,8 @@ const PAGE_BITS = 10;
 const PAGE_ROWS = 1 << PAGE_BITS;
 const SLOT_MASK = PAGE_ROWS - 1;
 const NO_PAGE = new Int32Array(0);
+/** The first page starts small and doubles, since each image has a table, and most of those stay tiny. */
+const FIRST_ROWS = 16;
 
 /** A safe integer in two fields, the low half first. */
 function readWide(page: Int32Array, at: number): number {
@@ -27,8 +29,8 @@ function writeWide(page: Int32Array, at: number, value: number): void {
  * is used again, and a page with none in use is given back.
  */
 export class Rows {
+  heldBytes = 0;
   private count = 0;
-  private pageCount = 0;
   private readonly pages: Int32Array[] = [];
   private readonly usedCounts: number[] = [];
   /** A free row's first field says how many rows to skip to the next, so a page of zeros is one chain. */
@@ -39,7 +41,7 @@ export class Rows {
   private readonly pagesGivenBack: number[] = [];
 
   constructor(private readonly width: number) {
-    this.addPage();
+    this.addPage(FIRST_ROWS);
     // The first row is NONE.
     this.allocate();
     this.count = 0;
@@ -49,16 +51,13 @@ export class Rows {
     return this.count * this.width * Int32Array.BYTES_PER_ELEMENT;
   }
 
-  get heldBytes(): number {
-    return this.pageCount * PAGE_ROWS * this.width * Int32Array.BYTES_PER_ELEMENT;
-  }
-
   /** A row of zeros. */
   allocate(): Row {
     if (this.usedCounts[this.current] === PAGE_ROWS) this.turnPage();
     const { current } = this;
     const slot = this.firstFreeSlots[current] as number;
     const row = (current << PAGE_BITS) | slot;
+    if (this.start(row) === this.page(row).length) this.doubleFirstPage();
     this.firstFreeSlots[current] = slot + 1 + this.get(row, 0);
     this.set(row, 0, 0);
     (this.usedCounts[current] as number)++;
@@ -78,9 +77,8 @@ export class Rows {
     if (usedCount === PAGE_ROWS - 1) this.pagesWithRoom.add(page);
     if (usedCount > 0) return;
     this.pagesWithRoom.delete(page);
-    this.pages[page] = NO_PAGE;
+    this.setPage(page, NO_PAGE);
     this.pagesGivenBack.push(page);
-    this.pageCount--;
   }
 
   /** The row's fields are in this page, from `start` on. For code that reads many of them. */
@@ -135,17 +133,27 @@ export class Rows {
   private turnPage(): void {
     const [page] = this.pagesWithRoom;
     if (page === undefined) {
-      this.addPage();
+      this.addPage(PAGE_ROWS);
     } else {
       this.pagesWithRoom.delete(page);
       this.current = page;
     }
   }
 
-  private addPage(): void {
+  private addPage(rowCount: number): void {
     this.current = this.pagesGivenBack.pop() ?? this.pages.length;
-    this.pages[this.current] = new Int32Array(PAGE_ROWS * this.width);
+    this.setPage(this.current, new Int32Array(rowCount * this.width));
     this.usedCounts[this.current] = this.firstFreeSlots[this.current] = 0;
-    this.pageCount++;
+  }
+
+  private doubleFirstPage(): void {
+    const larger = new Int32Array(2 * this.page(NONE).length);
+    larger.set(this.page(NONE));
+    this.setPage(0, larger);
+  }
+
+  private setPage(number: number, page: Int32Array): void {
+    this.heldBytes += page.byteLength - (this.pages[number]?.byteLength ?? 0);
+    this.pages[number] = page;
   }
 }

@@ -93,12 +93,9 @@ export class Disks {
     const sound = this.images.filter(({ wiped }) => !wiped);
     const lacking = sound.filter(({ history }) => !isPrefix(chosen, history));
     const idsOf = (images: readonly DiskImage[]): number[] => images.map(({ machine }) => machine.id);
-    if (
-      !isMajority(
-        chosen.voters,
-        chosen.voters.filter((id) => !idsOf(lacking).includes(id)),
-      )
-    ) {
+    const lackingIds = idsOf(lacking);
+    const holderIds = chosen.voters.filter((id) => !lackingIds.includes(id));
+    if (!isMajority(chosen.voters, holderIds)) {
       const names = lacking.map(({ machine }) => machine.name).join(" and ");
       throw new Violation("invariant 5", `${hex(chosen.zxid)} is chosen, yet the disks of ${names} lack it`);
     }
