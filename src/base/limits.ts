@@ -323,6 +323,8 @@ export const BACKUP_IDLE_MS = 30_000;
 export const BACKUP_FRAME_BYTES_MAX = 64 * MIB;
 /** Nodes that an import reads at once. The rest wait. */
 export const IMPORT_NODES_AT_ONCE = 256;
+/** Of the machine's memory, the heap for importing ZooKeeper's files. A larger tree is refused. */
+export const IMPORT_HEAP_MEMORY_SHARE = 0.5;
 /** Paths that an import reports for each kind of finding. The rest are only counted. */
 export const IMPORT_PATHS_REPORTED_MAX = 1000;
 /** One of ZooKeeper's files with a longer znode or transaction is refused. A frame of a backup must hold it. */

@@ -1,7 +1,8 @@
 /** ZooKeeper's own files, whole and damaged. test/fixtures/apache/make.js has made them. */
+
 import { cpSync, existsSync, readdirSync, readFileSync, rmSync, truncateSync, writeFileSync } from "node:fs";
 import fc from "fast-check";
-import { expect, test } from "vitest";
+import { expect, onTestFinished, test, vi } from "vitest";
 import { convert } from "../../src/backup/apache/convert.js";
 import { readLog } from "../../src/backup/apache/log.js";
 import { adler32 } from "../../src/backup/apache/record-reader.js";
@@ -12,6 +13,7 @@ import { SnapshotBuilder } from "../../src/state/snapshot-builder.js";
 import { runCli } from "../support/cli.js";
 import { clusterForTest, expectRefusal, temporaryDirectory } from "../support/cluster.js";
 import { dumpTree } from "../support/dump-tree.js";
+import { writeApacheSnapshot } from "./apache-snapshot.js";
 import { cliJson, newFile, restoreInto, znodesOf } from "./support.js";
 
 const SOURCE = "test/fixtures/apache/version-2";
@@ -183,4 +185,16 @@ test("nonsense under a right checksum gives a refusal or a backup that loads", a
     },
   );
   await fc.assert(property, { seed: 15, numRuns: 400 });
+});
+
+test("a tree that does not fit in the heap is refused, with a setting that lets it through", async () => {
+  const [dir, target] = [temporaryDirectory(), temporaryDirectory()];
+  writeApacheSnapshot(`${dir}/snapshot.100000`, 80_000);
+  onTestFinished(() => void vi.unstubAllEnvs());
+  vi.stubEnv("NODE_OPTIONS", "--max-old-space-size=24");
+  const words = ["import", "--data-dir", dir, `${target}/old.zkb`];
+  const refused = await runCli(words);
+  expect([refused.code, readdirSync(target)]).toEqual([1, []]);
+  vi.stubEnv("NODE_OPTIONS", /does not fit .* NODE_OPTIONS=(\S+),/.exec(refused.stderr)[1]);
+  expect(await cliJson(...words)).toMatchObject({ znodes: 80_004 });
 });

@@ -5,7 +5,6 @@ import { Importer, ImportReport } from "../../backup/import.js";
 import type { Progress } from "../../backup/progress.js";
 import { connectToSource } from "../../backup/source.js";
 import { pullImage } from "../../backup/take.js";
-import { Tally } from "../../backup/tally.js";
 import { OperatorError } from "../../base/errors.js";
 import { printable } from "../../base/printable.js";
 import { type ClientOptions, digestsOf, withClient } from "../client-options.js";
@@ -42,7 +41,7 @@ interface ImportOptions extends Omit<ClientOptions, "server" | "connectTimeout">
 
 export async function importTree(file: string, options: ImportOptions): Promise<void> {
   const { from, dataDir, logDir, json } = options;
-  if (dataDir !== undefined) await importFiles(file, dataDir, logDir ?? dataDir, json);
+  if (dataDir !== undefined) await importDataDir(file, dataDir, logDir ?? dataDir, json);
   else if (from !== undefined) await importLive(file, from, options);
   else
     throw new OperatorError(
@@ -50,29 +49,22 @@ export async function importTree(file: string, options: ImportOptions): Promise<
     );
 }
 
-async function importFiles(
+async function importDataDir(
   file: string,
   dataDir: string,
   logDir: string,
   json: true | undefined,
 ): Promise<void> {
-  const { recover } = await import("../../backup/apache/recover.js");
-  const { convert } = await import("../../backup/apache/convert.js");
-  const unsupported = new Tally();
-  let read = { snapshot: null as string | null, transactions: 0, warnings: [] as readonly string[] };
-  const summary = await withProgress("Importing", (progress) =>
-    writeBackupFile(file, async () => {
-      const recovered = await recover(dataDir, logDir, progress);
-      read = recovered;
-      return convert(recovered, unsupported, progress);
-    }),
+  const { importFiles } = await import("../../backup/apache/thread.js");
+  const { summary, findings } = await withProgress("Importing", (progress) =>
+    importFiles({ dataDir, logDir }, file, progress),
   );
-  const { snapshot, transactions, warnings } = read;
+  const { snapshot, transactions, warnings, unsupported } = findings;
   for (const warning of warnings) warn(warning);
   warnOf(IMPORT_FINDINGS.unsupported, unsupported);
   const oversized = await warnOfOversized(file);
   if (!json) print(printable(`Read ${snapshot ?? "no snapshot"} and ${transactions} later transactions.`));
-  printWritten(file, summary, json, { snapshot, transactions, warnings, unsupported, oversized });
+  printWritten(file, summary, json, { ...findings, oversized });
 }
 
 async function importLive(file: string, hosts: string, options: ImportOptions): Promise<void> {

@@ -58,7 +58,7 @@ export function printWritten(
     );
 }
 
-export function warnOf(finding: string, { count, paths }: Tally): void {
+export function warnOf(finding: string, { count, paths }: Pick<Tally, "count" | "paths">): void {
   const named = paths.slice(0, PATHS_IN_A_WARNING).join(", ") + (count > PATHS_IN_A_WARNING ? ", …" : "");
   if (count > 0) warn(`${finding} (${count}: ${named})`);
 }
