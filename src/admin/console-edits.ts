@@ -9,14 +9,11 @@ import { Lease } from "./registry/lease.js";
 import { ROUTES } from "./registry/routes.js";
 import { AclRequest } from "./registry/schemas.js";
 import { HttpError } from "./replies.js";
+import { type BodyFormat, JSON_AND_DATA } from "./request.js";
 
 const path = v.string();
 const { acl } = AclRequest.entries;
-const data = v.pipe(
-  v.string(),
-  v.check((text) => Buffer.from(text, "base64").toString("base64") === text, "it is not base64"),
-  v.transform((text) => Buffer.from(text, "base64")),
-);
+const data = v.instance(Buffer);
 const version = v.pipe(v.number(), v.integer(), v.minValue(-(2 ** 31)), v.maxValue(2 ** 31 - 1));
 /** A znode that was deleted and made again has its versions anew. */
 const czxid = v.string();
@@ -25,16 +22,22 @@ const entries = v.array(v.string());
 function edit<Input>(
   schema: v.GenericSchema<unknown, Input>,
   writeOf: (input: Input, context: RouteContext) => Write | Promise<Write>,
+  format?: BodyFormat,
 ): Endpoint {
-  return jsonEndpoint("POST", schema, async (context, input) => {
-    const result = await Lease.writeOnce(
-      context.node,
-      await context.identify(),
-      await writeOf(input, context),
-    );
-    if (result.kind === "failure") throw HttpError.of(result);
-    return result.kind === "created" ? { path: result.path } : {};
-  });
+  return jsonEndpoint(
+    "POST",
+    schema,
+    async (context, input) => {
+      const result = await Lease.writeOnce(
+        context.node,
+        await context.identify(),
+        await writeOf(input, context),
+      );
+      if (result.kind === "failure") throw HttpError.of(result);
+      return result.kind === "created" ? { path: result.path } : {};
+    },
+    format,
+  );
 }
 
 /** Refuses a change to a znode that is no longer the one that the user saw, or has other znodes below it. */
@@ -60,11 +63,16 @@ export const EDITS: Readonly<Record<string, Endpoint>> = {
       mode: v.picklist(["persistent", "persistentSequential", "container"]),
     }),
     (input) => ({ kind: "create", ...input, ttlMs: 0, parents: "persistent" }),
+    JSON_AND_DATA,
   ),
-  "/console/set": edit(v.strictObject({ path, data, version, czxid }), async (input, context) => {
-    await checkUnchanged(context, input);
-    return { kind: "setData", ...input };
-  }),
+  "/console/set": edit(
+    v.strictObject({ path, data, version, czxid }),
+    async (input, context) => {
+      await checkUnchanged(context, input);
+      return { kind: "setData", ...input };
+    },
+    JSON_AND_DATA,
+  ),
   "/console/set-acl": edit(v.strictObject({ path, acl, version, czxid }), async (input, context) => {
     await checkUnchanged(context, input);
     return { kind: "setAcl", ...input };

@@ -5,7 +5,7 @@ import { Caller } from "./caller.js";
 import type { Endpoint, Exchange } from "./endpoint.js";
 import { pace, wholeState } from "./pacing.js";
 import { HttpError, json, type Reply } from "./replies.js";
-import { parseJson, readBody } from "./request.js";
+import { type BodyFormat, JSON_BODY, readBody } from "./request.js";
 import type { Site } from "./site.js";
 
 export interface RouteContext extends Site {
@@ -19,6 +19,7 @@ export function jsonEndpoint<Input>(
   method: Endpoint["method"],
   schema: v.GenericSchema<unknown, Input>,
   handle: (context: RouteContext, input: Input) => unknown,
+  format: BodyFormat = JSON_BODY,
 ): Endpoint {
   const serve = async (site: Site, exchange: Exchange, input: unknown): Promise<Reply> => {
     await wholeState(site.node);
@@ -36,8 +37,8 @@ export function jsonEndpoint<Input>(
   return {
     method,
     async answer(site, exchange) {
-      const body = await readBody(exchange.request, exchange.hold);
-      const run = (): Promise<Reply> => serve(site, exchange, parseJson(body));
+      const body = await readBody(exchange, format.type, format.bytesMax(site.node));
+      const run = (): Promise<Reply> => serve(site, exchange, format.parse(body));
       return body.length > HTTP_SMALL_BODY_BYTES ? inTurn(site, exchange, run) : run();
     },
   };

@@ -24,7 +24,10 @@ export function znodeView(caller: Caller, path: string, whole: boolean): ZnodeVi
   if (found.kind !== "nodeData") return { ...view, content: null };
   const { count } = expectKind(caller.read({ kind: "countDescendants", path }), "count");
   const cut = !whole && stat.dataLength > CONSOLE_DATA_BYTES_MAX;
-  const shown = dataJson(found.data && Buffer.from(cut ? beginningOf(found.data) : found.data));
+  const data = found.data && Buffer.from(cut ? beginningOf(found.data) : found.data);
+  // As text, JSON could take six bytes for each.
+  const shown =
+    whole && data ? { data: data.toString("base64"), encoding: "base64" as const } : dataJson(data);
   return { ...view, content: { ...shown, cut, subtreeCount: count + 1 } };
 }
 

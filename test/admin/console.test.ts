@@ -1,11 +1,20 @@
 import { expect, test } from "vitest";
 import { Acl } from "../../dist/index.js";
-import { CONSOLE_SEARCH_ZNODES } from "../../src/base/limits.js";
+import { CONSOLE_SEARCH_ZNODES, HTTP_BODY_BYTES_MAX } from "../../src/base/limits.js";
 import { createMany } from "../support/cluster.js";
 import { outcome, serverForTest } from "./support.js";
 
 const ADA = { "zabkeeper-auth": "digest ada:pw" };
 const NODE = { service: "s", group: "g", host: "192.0.2.1:80" };
+
+/** A znode's data follows the other fields as it is. */
+function post(server, route, { data = undefined, ...fields }, headers = {}) {
+  const raw = data !== undefined && {
+    body: `${JSON.stringify(fields)}\n${data}`,
+    headers: { ...headers, "content-type": "application/octet-stream" },
+  };
+  return outcome(server.call(`/console/${route}`, raw || { body: fields, headers }));
+}
 
 /** One request for each route that changes something, on what only ada may touch. */
 async function changesOn(server) {
@@ -17,7 +26,7 @@ async function changesOn(server) {
   const seen = { path, czxid: `0x${stat.czxid.toString(16)}`, version: 0 };
   return Object.entries({
     create: { path: "/own/b", data: "", acl, mode: "persistent" },
-    set: { ...seen, data: "eA==" },
+    set: { ...seen, data: "x" },
     "set-acl": { ...seen, acl },
     delete: { ...seen, version: 1, count: 1 },
     whitelist: { service: "s", add: ["192.0.2.0/24"], remove: [] },
@@ -38,7 +47,7 @@ test("each of the console's changes needs the token, the right site and the ACL'
       token,
       { ...ADA, ...token },
     ])
-      outcomes.push(await outcome(server.call(`/console/${route}`, { body, headers })));
+      outcomes.push(await post(server, route, body, headers));
     expect(outcomes, route).toEqual(["401 tokenRequired", "403 crossSite", "403 noAuth", "200"]);
   }
 });
@@ -46,9 +55,7 @@ test("each of the console's changes needs the token, the right site and the ACL'
 test("a read-only console refuses them all, and providers still register", async () => {
   const server = await serverForTest(["admin.consoleReadOnly=true"]);
   for (const [route, body] of await changesOn(server))
-    expect(await outcome(server.call(`/console/${route}`, { body, headers: ADA }))).toBe(
-      "403 consoleReadOnly",
-    );
+    expect(await post(server, route, body, ADA)).toBe("403 consoleReadOnly");
   const body = { nodes: [{ ...NODE, host: "192.0.2.2:80" }] };
   expect(await outcome(server.call("/v1/registry/register", { body, headers: ADA }))).toBe("200");
 });
@@ -63,7 +70,18 @@ test("an edit does not reach a znode that was deleted and made again", async () 
     { type: "create", path: "/a", data: "second" },
   ]);
   const body = { path: "/a", data: "", czxid, version };
-  expect(await outcome(server.call("/console/set", { body }))).toBe("409 badVersion");
+  expect(await post(server, "set", body)).toBe("409 badVersion");
+});
+
+test("data is saved up to the node's own limit, and the other fields up to a body's", async () => {
+  const bytes = 3 * HTTP_BODY_BYTES_MAX;
+  const server = await serverForTest([`jute.maxbuffer=${bytes - 1}`]);
+  const create = (path, length) =>
+    post(server, "create", { path, acl: [Acl.anyone()], mode: "persistent", data: "\n".repeat(length) });
+  expect(await create("/a", bytes)).toBe("200");
+  expect(await (await server.connect()).exists("/a")).toMatchObject({ dataLength: bytes });
+  expect(await create("/b", bytes + 1)).toBe("413 tooLarge");
+  expect(await create(`/${"c".repeat(HTTP_BODY_BYTES_MAX)}`, 0)).toBe("400 badArguments");
 });
 
 test("a search goes on where it stopped, and neither it nor the sessions name what is hidden", async () => {

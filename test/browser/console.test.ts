@@ -3,7 +3,7 @@ import { createServer } from "node:http";
 import { expect, onTestFinished, test } from "vitest";
 import { Acl } from "../../dist/index.js";
 import { metricsAt, serverForTest } from "../admin/support.js";
-import { clusterForTest } from "../support/cluster.js";
+import { clusterForTest, freePorts } from "../support/cluster.js";
 import { range } from "../support/shared-cluster.js";
 import { click, countOf, follow, screenshot, sharedBrowser, textOf } from "./support.js";
 
@@ -85,6 +85,21 @@ test("it stays useful with no quorum, and moves on when its own node is killed",
   await textOf(page, "#banners").toMatch(/does not answer[\s\S]*Go to node 3/);
   await cluster.restart(2);
   await textOf(page, "#health").toBe("Node 2 is serving");
+});
+
+test("a voter that has yet to sync is marked as joining, until it is taken out again", async () => {
+  const cluster = await clusterForTest({ admin: true, settings: { reconfigEnabled: true, skipACL: "yes" } });
+  const client = await cluster.connect();
+  const reconfig = (joining, leaving) =>
+    client.call({ kind: "reconfig", joining, leaving, members: null, version: -1n }, "nodeData");
+  const page = await open(cluster.node(1).adminPort);
+  await textOf(page, ".tiles").toMatch(/Cluster version\s+2/i);
+  const port = await freePorts(3);
+  await reconfig(`server.4=127.0.0.1:${port}:${port + 1};${port + 2}`, null);
+  await textOf(page, "tbody tr:has-text('joining')").toMatch(/^4\t/);
+  await screenshot(page, "joining");
+  await reconfig(null, "4");
+  await countOf(page, "tbody tr").toBe(3);
 });
 
 test("znodes, sessions and the registry show stored text as text, and follow changes", async () => {

@@ -67,6 +67,23 @@ test("znodes and ACLs are made, edited through a conflict, and deleted after a q
   expect(await client.exists("/app")).toBe(null);
 });
 
+test("a znode of the largest size is edited and saved whole", async () => {
+  const server = await serverForTest();
+  const client = await server.connect();
+  const largest = `${"x".repeat(127)}\n`.repeat(8192);
+  await client.create("/large", largest.slice(1));
+  const page = await open(server.port, "#znodes?path=/large");
+  await click(page, "Edit data");
+  await page.locator("dialog[open] textarea").press("Control+Home");
+  await page.keyboard.type("xx");
+  await click(page, "Save");
+  await textOf(page, ".problem").toMatch(/1048577 bytes, and the limit is 1048576/);
+  await page.locator("dialog[open] textarea").press("Backspace");
+  await click(page, "Save");
+  await closed(page);
+  expect((await client.get("/large")).data.equals(Buffer.from(largest))).toBe(true);
+});
+
 test("the tree opens in place over 100,000 children, follows changes, and is searched", async () => {
   const server = await serverForTest();
   const client = await server.connect({ sessionTimeoutMs: 60_000 });

@@ -31,16 +31,15 @@ function headers(): Record<string, string> {
   // A header carries bytes, each written as one character.
   const identity = String.fromCharCode(...new TextEncoder().encode(`${scheme} ${user}:${password}`));
   return {
-    "content-type": "application/json",
     ...(token ? { authorization: `Bearer ${token}` } : {}),
     ...(user ? { "zabkeeper-auth": identity } : {}),
   };
 }
 
-async function call<Answer>(target: string, init: RequestInit): Promise<Answer> {
+async function call<Answer>(target: string, init: RequestInit, type = "application/json"): Promise<Answer> {
   const response = await fetch(target, {
     ...init,
-    headers: headers(),
+    headers: { ...headers(), "content-type": type },
     signal: AbortSignal.timeout(PATIENCE_MS),
   });
   const answer = await response.json();
@@ -54,6 +53,12 @@ export function get<Answer>(route: string, query: Record<string, string> = {}): 
 
 export function post<Answer = unknown>(route: string, body: object = {}): Promise<Answer> {
   return call(`console/${route}`, { method: "POST", body: JSON.stringify(body) });
+}
+
+/** The data follows the other fields as it is. */
+export function postData<Answer = unknown>(route: string, fields: object, data: Uint8Array): Promise<Answer> {
+  const body = new Blob([`${JSON.stringify(fields)}\n`, data.slice()]);
+  return call(`console/${route}`, { method: "POST", body }, "application/octet-stream");
 }
 
 /** Gives a refusal as a value. A node that does not answer is still an exception. */

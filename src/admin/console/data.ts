@@ -12,10 +12,6 @@ export function bytesOf({ data, encoding }: ZnodeContent): Uint8Array {
   return Uint8Array.from(atob(data ?? ""), (character) => character.charCodeAt(0));
 }
 
-export function base64Of(bytes: Uint8Array): string {
-  return btoa(Array.from(bytes, (byte) => String.fromCharCode(byte)).join(""));
-}
-
 /** Null for bytes that are not UTF-8, or have control characters. */
 export function textOf(bytes: Uint8Array): string | null {
   try {

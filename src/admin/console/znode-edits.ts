@@ -1,8 +1,8 @@
 /** The forms that change znodes. Each carries the version that it started from. */
 import type { ZnodeView } from "../views.js";
 import { aclEditor, aclTable } from "./acl-editor.js";
-import { get, post } from "./api.js";
-import { base64Of, bytesOf, formatJson, hexDump, parse, type Spelling, spell, textOf } from "./data.js";
+import { get, post, postData } from "./api.js";
+import { bytesOf, formatJson, hexDump, parse, type Spelling, spell, textOf } from "./data.js";
 import { ask, choice, field, input, textArea } from "./dialog.js";
 import { type Child, html } from "./dom.js";
 import { addressOf, count, type PageContext } from "./parts.js";
@@ -30,7 +30,7 @@ export function dataBlock({ content }: ZnodeView): Element {
     : html("pre", {}, formatJson(text) ?? text);
 }
 
-function dataEditor(bytes: Uint8Array): { readonly elements: Child[]; read(): string } {
+function dataEditor(bytes: Uint8Array): { readonly elements: Child[]; read(): Uint8Array } {
   let spelling: Spelling = spell(bytes, "text") === null ? "hex" : "text";
   const area = textArea("Data", spell(bytes, spelling) ?? "");
   const select = choice(["text", "hex"], spelling);
@@ -46,7 +46,7 @@ function dataEditor(bytes: Uint8Array): { readonly elements: Child[]; read(): st
       select.setCustomValidity("");
     }
   };
-  return { elements: [field("Typed as", select), area], read: () => base64Of(parse(area.value, spelling)) };
+  return { elements: [field("Typed as", select), area], read: () => parse(area.value, spelling) };
 }
 
 export function createChild(context: PageContext, parent: string, view: ZnodeView): void {
@@ -66,10 +66,9 @@ export function createChild(context: PageContext, parent: string, view: ZnodeVie
       const request = {
         path: childPath(parent, name.value),
         mode: MODES[mode.value],
-        data: data.read(),
         acl: acl.read(),
       };
-      location.hash = addressOf("znodes", await post<{ path: string }>("create", request));
+      location.hash = addressOf("znodes", await postData<{ path: string }>("create", request, data.read()));
     },
   });
 }
@@ -82,8 +81,7 @@ export async function editData(context: PageContext, path: string): Promise<void
     title: `Edit ${path}, from version ${seen.stat.version}`,
     body: data.elements,
     verb: "Save",
-    submit: () =>
-      post("set", { path, data: data.read(), version: seen.stat.version, czxid: seen.stat.czxid }),
+    submit: () => postData("set", { path, version: seen.stat.version, czxid: seen.stat.czxid }, data.read()),
     async onConflict() {
       seen = await read(path);
       const text = `Someone else has changed this znode, so yours was not saved. Version ${seen.stat.version} holds:`;
