@@ -29,6 +29,7 @@ export function expectKind<Kind extends Result["kind"]>(result: Result, kind: Ki
 export class Caller {
   private constructor(
     private readonly node: ServedNode,
+    private readonly address: string,
     readonly sender: Sender,
   ) {}
 
@@ -50,7 +51,7 @@ export class Caller {
       );
     }
     const { identities, privileged } = authentication;
-    return new Caller(node, { sessionId: 0n, attachment: 0, identities, privileged });
+    return new Caller(node, address, { sessionId: 0n, attachment: 0, identities, privileged });
   }
 
   /** With no quorum, what it reads may be out of date. */
@@ -62,7 +63,16 @@ export class Caller {
     return this.node.localRequests.read(request, this.sender);
   }
 
-  async write(write: Write, { id: sessionId, attachment }: Session): Promise<Result> {
+  async write(write: Write, session: Session): Promise<Result> {
+    const { host, telemetry } = this.node;
+    const startMs = host.monotonicMs();
+    const result = await this.admit(write, session);
+    // Most of these only tidy up after another write.
+    if (write.kind !== "closeSession") telemetry.onReply?.(this.address, write, host.monotonicMs() - startMs);
+    return result;
+  }
+
+  private async admit(write: Write, { id: sessionId, attachment }: Session): Promise<Result> {
     const refusal = this.node.admission.refuseWrite(write, this.sender.identities);
     if (refusal !== null) {
       this.node.telemetry.audit?.onSettled({ ...this.sender, sessionId }, write, refusal);

@@ -1,6 +1,7 @@
 import { expect, onTestFinished, test } from "vitest";
 import { Acl } from "../../dist/index.js";
 import { ACTIVITY_IDLE_MS, ACTIVITY_KEYS_MAX, USAGE_PAGE_MAX } from "../../src/base/limits.js";
+import { serverForTest } from "../admin/support.js";
 import { Standalone } from "../node/standalone.js";
 import { createMany, expectRefusal } from "../support/cluster.js";
 import { sharedCluster } from "../support/shared-cluster.js";
@@ -67,6 +68,22 @@ test("top finds every node, names the busy client and path, obeys ACLs, and outl
   await expect.poll(() => latest().nodes[second - 1]).toEqual({ id: second, role: "unreachable" });
   await cluster.restart(second);
   await expect.poll(() => latest().nodes[second - 1]).toMatchObject({ role: "follower", ...counted });
+});
+
+test("writes over HTTP count once each, for their address and their group", async () => {
+  const server = await serverForTest();
+  const viewer = await server.connect();
+  const look = () => viewer.call({ kind: "getActivity" }, "activity");
+  await look();
+  for (const host of ["192.0.2.1:80", "192.0.2.2:80"]) {
+    const nodes = [{ service: "s", group: "g", host, create: true }];
+    await server.call("/v1/registry/register-static", { body: { nodes } });
+  }
+  expect(await look()).toMatchObject({
+    writes: 2,
+    clients: [{ sessionId: 0n, address: "127.0.0.1", writes: 2 }],
+    paths: [{ path: "/zabkeeper/registry/services/s/g", writes: 2 }],
+  });
 });
 
 test("a node counts only while somebody looks, and keeps the busiest of very many paths", async () => {

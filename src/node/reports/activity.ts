@@ -14,7 +14,7 @@ import { failure } from "../../state/results.js";
 import type { Tree } from "../../state/tree.js";
 import { lagOf, leaderZxidOf } from "./lag.js";
 import { maySeePath, usersOf } from "./privacy.js";
-import type { Requester, Telemetry } from "./telemetry.js";
+import type { Counted, Requester, Telemetry } from "./telemetry.js";
 import type { NodeReport } from "./types.js";
 
 interface Counts {
@@ -48,7 +48,7 @@ class Tally {
   writes = 0;
   latencySumMs = 0;
   latencyMaxMs = 0;
-  readonly clients = new Ranking<Requester>();
+  readonly clients = new Ranking<Counted>();
   readonly paths = new Ranking<string>();
 
   constructor(readonly sinceMs: number) {}
@@ -117,9 +117,13 @@ export class ActivityMeter {
       latencyMaxUs: Math.round(1000 * tally.latencyMaxMs),
       clients: tally.clients.busiest(ACTIVITY_ROWS_MAX).map(([client, counts]) => ({
         ...counts,
-        sessionId: client.sender.sessionId,
-        address: client.address,
-        users: sender.privileged ? usersOf(client.sender.identities, report.config.security) : [],
+        ...(typeof client === "string"
+          ? { sessionId: 0n, address: client, users: [] }
+          : {
+              sessionId: client.sender.sessionId,
+              address: client.address,
+              users: sender.privileged ? usersOf(client.sender.identities, report.config.security) : [],
+            }),
       })),
       paths: tally.paths
         .busiest(ACTIVITY_KEYS_MAX)
@@ -139,8 +143,9 @@ export class ActivityMeter {
       if (nowMs - sinceMs > ACTIVITY_IDLE_MS) this.release(viewer);
   }
 
-  private readonly count = (client: Requester, request: Request | Failure, latencyMs: number): void => {
-    if (request.kind === "ping" || request.kind === "failure" || this.tallies.has(client)) return;
+  private readonly count = (client: Counted, request: Request | Failure, latencyMs: number): void => {
+    if (request.kind === "ping" || request.kind === "failure") return;
+    if (typeof client !== "string" && this.tallies.has(client)) return;
     const write = isWrite(request);
     const path = pathOf(request);
     for (const tally of this.tallies.values()) {

@@ -45,6 +45,9 @@ export interface Requester {
   readonly sender: Sender;
 }
 
+/** A client's connection, or the address of a caller over HTTP, whose sessions come and go. */
+export type Counted = Requester | string;
+
 /** Logs and counts what an operator would want to know. Nothing else depends on it. */
 export class Telemetry {
   readonly refusals = new Map<Refusal, number>();
@@ -57,7 +60,7 @@ export class Telemetry {
   onCommit: (durationMs: number) => void = () => {};
   /** Both are null while they are off, and then cost a request nothing. */
   audit: AuditLog | null = null;
-  onReply: ((client: Requester, request: Request | Failure, latencyMs: number) => void) | null = null;
+  onReply: ((client: Counted, request: Request | Failure, latencyMs: number) => void) | null = null;
   private readonly loggedAtMs = new Map<Refusal, number>();
 
   constructor(private readonly host: Pick<Host, "logger" | "monotonicMs" | "wallClockMs">) {}
