@@ -1,3 +1,4 @@
+import { once } from "node:events";
 import type { Server } from "node:net";
 import { codeOf, messageOf, OperatorError } from "../base/errors.js";
 import type { Lifecycle } from "../base/lifecycle.js";
@@ -11,13 +12,7 @@ export async function listen(
   setting: string,
 ): Promise<void> {
   try {
-    await new Promise<void>((resolve, reject) => {
-      server.once("error", reject);
-      server.listen({ port, backlog: 4096, ...(host === null ? {} : { host }) }, () => {
-        server.off("error", reject);
-        resolve();
-      });
-    });
+    await once(server.listen({ port, backlog: 4096, ...(host === null ? {} : { host }) }), "listening");
   } catch (error) {
     const where = `cannot listen for ${purpose} on ${host === null ? `port ${port}` : `${host} port ${port}`}`;
     const explanations: Record<string, string> = {
@@ -30,12 +25,15 @@ export async function listen(
   }
 }
 
-const RESOLVE_RETRY_MS = 500;
+export const RESOLVE_RETRY_MS = 500;
 
-/**
- * In an orchestrator, a node's own name may resolve only once it runs. So if `attempt` to listen fails for
- * that, it is made again in the background until it succeeds or the node ends.
- */
+/** Whether `listen` failed for a name that does not resolve. In an orchestrator, a node's own may only once it runs. */
+export function isUnresolved(error: unknown): boolean {
+  const code = codeOf(error instanceof Error ? error.cause : undefined);
+  return code === "ENOTFOUND" || code === "EAI_AGAIN";
+}
+
+/** While the name does not resolve, `attempt` is made again in the background, until the node ends. */
 export async function onceResolved(
   attempt: () => Promise<void>,
   lifecycle: Lifecycle,
@@ -44,8 +42,7 @@ export async function onceResolved(
   try {
     await attempt();
   } catch (error) {
-    const code = codeOf(error instanceof Error ? error.cause : undefined);
-    if (code !== "ENOTFOUND" && code !== "EAI_AGAIN") throw error;
+    if (!isUnresolved(error)) throw error;
     onWaiting();
     const again = (): void =>
       void onceResolved(attempt, lifecycle, onWaiting).catch((cause) => lifecycle.end(cause));

@@ -11,7 +11,7 @@ import {
 } from "../generated/peer.js";
 import type { PeerSocket } from "./peer-socket.js";
 
-export const PEER_PROTOCOL_VERSION = 2;
+const PEER_PROTOCOL_VERSION = 2;
 const NONCE_BYTES = 32;
 const SAME_SECRET = "Give every node the same peerSecret";
 

@@ -1,16 +1,14 @@
 import type { AddressInfo, Server, Socket } from "node:net";
-import { codeOf, messageOf } from "../base/errors.js";
+import { messageOf } from "../base/errors.js";
 import { PEER_HANDSHAKES_MAX } from "../base/limits.js";
 import { isLoopback, isWildcard } from "../config/addresses.js";
 import type { ServerConfig } from "../config/server-config.js";
 import type { Hello } from "../generated/peer.js";
-import { listen, plainAddress } from "./listen.js";
+import { isUnresolved, listen, plainAddress, RESOLVE_RETRY_MS } from "./listen.js";
 import { Lobby } from "./lobby.js";
 import { HandshakeError, identify, type Self, sendHandshake } from "./peer-handshake.js";
 import { PeerSocket } from "./peer-socket.js";
 import type { PeerTransport } from "./peer-transport.js";
-
-const RESOLVE_RETRY_MS = 500;
 
 export interface ListenerEvents {
   onRefused(address: string, cause: string): void;
@@ -24,7 +22,7 @@ export class PeerListener {
   private readonly lobby: Lobby;
   /** By port. A reconfig can give this node a second. */
   private readonly servers = new Map<number, Server>();
-  private retryTimer: NodeJS.Timeout | undefined;
+  private readonly retries = new Map<number, NodeJS.Timeout>();
   private closed = false;
 
   /** `onMember` answers the Hello, or throws to reject it. */
@@ -40,38 +38,46 @@ export class PeerListener {
 
   /** By default, on the port of this node's own server line. */
   async listen(otherPort?: number): Promise<void> {
-    const { config, events } = this;
-    const { id } = config;
-    const own = config.members.find((member) => member.id === id);
+    const own = this.config.members.find(({ id }) => id === this.config.id);
     if (own === undefined) return;
     const port = otherPort ?? own.peerPort;
     if (this.servers.has(port)) return;
     const server = this.transport.createServer(this.lobby, (socket) => void this.accept(socket));
     this.servers.set(port, server);
-    const host = config.listenForPeersOnAllAddresses || isWildcard(own.host) ? null : own.host;
+    await this.bind(server, own.host, port);
+  }
+
+  close(): void {
+    this.closed = true;
+    for (const timer of this.retries.values()) clearTimeout(timer);
+    for (const server of this.servers.values()) server.close();
+    this.lobby.close();
+  }
+
+  private async bind(server: Server, ownHost: string, port: number): Promise<void> {
+    const { config, events } = this;
+    const { id } = config;
+    const host = config.listenForPeersOnAllAddresses || isWildcard(ownHost) ? null : ownHost;
     try {
-      const setting = `server.${id}, and see that no other node has myid ${id}`;
-      await listen(server, { host, port }, "peers", setting);
+      await listen(
+        server,
+        { host, port },
+        "peers",
+        `server.${id}, and see that no other node has myid ${id}`,
+      );
     } catch (error) {
-      // In an orchestrator, a node's own name may resolve only once it runs.
-      const code = codeOf(error instanceof Error ? error.cause : undefined);
-      if (code !== "ENOTFOUND" && code !== "EAI_AGAIN") throw error;
+      if (!isUnresolved(error)) throw error;
       if (this.closed) return;
-      this.servers.delete(port);
-      events.onRefused(own.host, "this node's own host name does not resolve yet");
-      this.retryTimer = setTimeout(() => void this.listen(port).catch(events.onFatal), RESOLVE_RETRY_MS);
+      events.onRefused(ownHost, "this node's own host name does not resolve yet");
+      this.retries.set(
+        port,
+        setTimeout(() => void this.bind(server, ownHost, port).catch(events.onFatal), RESOLVE_RETRY_MS),
+      );
       return;
     }
     server.on("error", (error) => events.onRefused("", messageOf(error)));
     const bound = server.address() as AddressInfo;
     if (!isLoopback(bound.address) && !config.peerSecret && !config.peerTls) events.onExposed(bound);
-  }
-
-  close(): void {
-    this.closed = true;
-    clearTimeout(this.retryTimer);
-    for (const server of this.servers.values()) server.close();
-    this.lobby.close();
   }
 
   private async accept(socket: Socket): Promise<void> {

@@ -1,4 +1,4 @@
-import { expect, test } from "vitest";
+import { expect, onTestFinished, test, vi } from "vitest";
 import {
   PEER_FRAME_BYTES_MAX,
   PEER_HANDSHAKE_BYTES_MAX,
@@ -6,6 +6,7 @@ import {
 } from "../../src/base/limits.js";
 import { readHandshake } from "../../src/generated/peer.js";
 import { introduce } from "../../src/net/peer-handshake.js";
+import { TCP } from "../../src/net/peer-transport.js";
 import { buf, int } from "../support/zookeeper-wire.js";
 import { ensemble, fakeNames, HOST } from "./support.js";
 
@@ -36,6 +37,15 @@ test("a name that does not resolve is tried until it does, by its owner too", as
   expect(one.log()).toMatch("own host name does not resolve yet");
   names["one.test"] = HOST;
   await expect.poll(two.log).toMatch("up 1");
+});
+
+test("waiting for its own name, a node gathers neither servers nor listeners", async () => {
+  fakeNames();
+  const made = vi.spyOn(TCP, "createServer");
+  onTestFinished(() => made.mockRestore());
+  const { log } = await (await ensemble("", { 1: "one.test" })).start(1);
+  await expect.poll(() => log().match(/does not resolve yet/g)?.length).toBeGreaterThan(2);
+  expect(made.mock.results.map(({ value }) => value.listenerCount("listening"))).toEqual([0]);
 });
 
 test("a name that resolves to the wildcard is never dialled", async () => {
