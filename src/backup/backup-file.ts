@@ -2,13 +2,13 @@
 import { createHash, randomBytes } from "node:crypto";
 import { type FileHandle, open, rename, rm, stat } from "node:fs/promises";
 import { dirname } from "node:path";
-import { codeOf, messageOf, OperatorError } from "../base/errors.js";
+import { codeOf, isSystemError, messageOf, OperatorError } from "../base/errors.js";
 import { BACKUP_FRAME_BYTES_MAX, MIB } from "../base/limits.js";
 import { decode, encode } from "../base/protobuf.js";
+import { flushDirectory } from "../base/system/durable.js";
 import { type BackupHeader, readBackupHeader, writeBackupHeader } from "../generated/backup.js";
 import { FrameReader } from "../net/frame-reader.js";
 import { FrameWriter } from "../net/frame-writer.js";
-import { flushDirectory } from "../storage/level/data-directory.js";
 
 const BACKUP_FORMAT_VERSION = 2;
 const MAGIC = Buffer.from("ZABKBKUP");
@@ -29,7 +29,7 @@ export interface BackupSummary extends BackupHeader {
 
 /** Gives a failure of the file system its remedy. Any other error passes as it is. */
 function explain(error: unknown, action: string, remedy: string): unknown {
-  if (!(error instanceof Error && "syscall" in error)) return error;
+  if (!isSystemError(error)) return error;
   return new OperatorError(`cannot ${action}: ${messageOf(error)}. ${remedy}`, { cause: error });
 }
 

@@ -3,17 +3,15 @@ import { OperatorError } from "../base/errors.js";
 import { IMPORT_NODES_AT_ONCE } from "../base/limits.js";
 import { type ZooKeeperClient, ZooKeeperError } from "../client/zookeeper-client.js";
 import type { Stat } from "../generated/client.js";
-import { REGISTRY_PATH } from "../protocol/registry/layout.js";
 import { type Acl, sharedAcl } from "../state/acl.js";
-import { addMissingBuiltIns, CONFIG_PATH } from "../state/built-in.js";
-import { childPath, nameOf, pathProblem } from "../state/path.js";
+import { CONFIG_PATH } from "../state/built-in.js";
+import { childPath, nameOf } from "../state/path.js";
 import { Sessions } from "../state/sessions.js";
-import { SnapshotWriter } from "../state/snapshot-writer.js";
-import { State } from "../state/state.js";
 import { Tree } from "../state/tree.js";
 import type { Znode, ZnodeFields } from "../state/znode.js";
 import { maxZxid, type Zxid } from "../zab/zxid.js";
 import type { Image } from "./backup-file.js";
+import { imageOf, isImportable } from "./foreign-tree.js";
 import type { Progress } from "./progress.js";
 import { Tally } from "./tally.js";
 
@@ -39,25 +37,6 @@ function refusalOf(error: unknown): "noNode" | "noAuth" {
   if (error instanceof ZooKeeperError && (error.code === "noNode" || error.code === "noAuth"))
     return error.code;
   throw error;
-}
-
-function* chunksOf(writer: SnapshotWriter): Generator<Uint8Array> {
-  for (let chunk = writer.nextChunk(); chunk !== undefined; chunk = writer.nextChunk()) yield chunk;
-}
-
-export function imageOf(tree: Tree, sessions: Sessions, lastZxid: Zxid): Image {
-  addMissingBuiltIns(tree);
-  // No backup is at zxid 0.
-  const zxid = maxZxid(lastZxid, 1n);
-  return {
-    header: { zxid, znodeCount: tree.index.nodeCount, timeMs: Date.now() },
-    chunks: chunksOf(new SnapshotWriter(new State(tree, sessions, zxid))),
-  };
-}
-
-/** The registry's records rest on sessions and TTLs, and only its own commands may make them. */
-export function isImportable(path: string): boolean {
-  return pathProblem(path) === null && path !== REGISTRY_PATH;
 }
 
 export class Importer {

@@ -1,4 +1,4 @@
-import { messageOf, OperatorError } from "../base/errors.js";
+import { isSystemError, messageOf, OperatorError } from "../base/errors.js";
 import type { ServerConfig } from "../config/server-config.js";
 import type { BackupHeader } from "../generated/backup.js";
 import { NO_NOTES } from "../node/members/own-file.js";
@@ -41,7 +41,7 @@ export async function restore(
     return header;
   } catch (error) {
     if (error instanceof OperatorError) throw error;
-    if (!(error instanceof Error && "syscall" in error)) throw backup.describeDamage(messageOf(error));
+    if (!isSystemError(error)) throw backup.describeDamage(messageOf(error));
     throw new OperatorError(`cannot restore: ${error.message}. Check the permissions and the free space.`);
   } finally {
     await backup.close();

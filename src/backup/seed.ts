@@ -2,10 +2,11 @@
 import { existsSync, mkdtempSync, readdirSync, renameSync, rmSync } from "node:fs";
 import { join } from "node:path";
 import { OperatorError } from "../base/errors.js";
+import { flushDirectory } from "../base/system/durable.js";
 import { DATA_FOLDER, RESTORE_FOLDER_PREFIX } from "../config/data-settings.js";
 import type { ServerConfig } from "../config/server-config.js";
 import type { Notes } from "../generated/storage.js";
-import { DataDirectory, flushDirectory, makeFolder } from "../storage/level/data-directory.js";
+import { DataDirectory, makeFolder } from "../storage/level/data-directory.js";
 import { LevelDisk } from "../storage/level/level-disk.js";
 import { EMPTY_HEAD, recoverHead } from "../storage/recovery.js";
 import { Store } from "../storage/store.js";

@@ -19,6 +19,11 @@ export function messageOf(error: unknown): string {
   return isError(error) ? error.message : String(error);
 }
 
+/** A failed call to the operating system, such as for a missing file or a full disk. */
+export function isSystemError(error: unknown): error is Error & { readonly syscall: unknown } {
+  return isError(error) && "syscall" in error;
+}
+
 /** The `code` of a system or library error, such as EADDRINUSE. */
 export function codeOf(error: unknown): unknown {
   return isError(error) && "code" in error ? error.code : undefined;

@@ -1,8 +1,9 @@
 /** The directory in which a local cluster keeps its data and logs. */
-import { existsSync, mkdtempSync, readFileSync, renameSync, rmSync, writeFileSync } from "node:fs";
+import { existsSync, mkdtempSync, readFileSync, rmSync } from "node:fs";
 import { tmpdir } from "node:os";
 import { join, resolve } from "node:path";
 import { codeOf, messageOf, OperatorError } from "../base/errors.js";
+import { writeWhole } from "../base/system/durable.js";
 import { makeDirectory } from "../base/system/make-directory.js";
 import type { ClusterNode } from "./types.js";
 
@@ -74,8 +75,6 @@ export class ClusterDirectory {
   }
 
   writeMembership(membership: Membership): void {
-    const file = join(this.path, MEMBERS_FILE);
-    writeFileSync(`${file}.new`, `${JSON.stringify(membership)}\n`);
-    renameSync(`${file}.new`, file);
+    writeWhole(join(this.path, MEMBERS_FILE), `${JSON.stringify(membership)}\n`);
   }
 }

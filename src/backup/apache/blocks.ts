@@ -3,7 +3,7 @@ import { createReadStream } from "node:fs";
 import { pipeline } from "node:stream";
 import { constants, createGunzip } from "node:zlib";
 import { uncompress } from "snappyjs";
-import { messageOf } from "../../base/errors.js";
+import { isSystemError, messageOf } from "../../base/errors.js";
 import { APACHE_RECORD_BYTES_MAX, MIB } from "../../base/limits.js";
 import { Damage, RecordReader } from "./record-reader.js";
 
@@ -24,7 +24,7 @@ async function* gzipBlocks(file: string): AsyncGenerator<Buffer, void> {
   try {
     yield* pipeline(createReadStream(file), gunzip, () => {});
   } catch (error) {
-    if (error instanceof Error && "syscall" in error) throw error;
+    if (isSystemError(error)) throw error;
     throw new Damage(`gzip finds: ${messageOf(error)}`);
   }
 }

@@ -11,7 +11,7 @@ import { Tree } from "../../state/tree.js";
 import type { ZnodeFields } from "../../state/znode.js";
 import { maxZxid } from "../../zab/zxid.js";
 import type { Image } from "../backup-file.js";
-import { imageOf, isImportable } from "../import.js";
+import { imageOf, isImportable } from "../foreign-tree.js";
 import type { Progress } from "../progress.js";
 import type { Tally } from "../tally.js";
 import { CONTAINER_OWNER, type DataNode, type DataTree } from "./data-tree.js";

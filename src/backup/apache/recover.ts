@@ -1,7 +1,7 @@
 /** Arrives at the tree that ZooKeeper would start with: its newest whole snapshot, and the log from there. */
 import { existsSync, readdirSync } from "node:fs";
 import { join } from "node:path";
-import { OperatorError } from "../../base/errors.js";
+import { isSystemError, OperatorError } from "../../base/errors.js";
 import { ProtocolError } from "../../net/frame-reader.js";
 import { JuteReader, OPEN_ACL } from "../../protocol/zookeeper/jute.js";
 import { counterOf, epochOf, formatZxid, maxZxid, type Zxid } from "../../zab/zxid.js";
@@ -35,7 +35,7 @@ export async function recover(dataDir: string, logDir: string, progress: Progres
   try {
     return await new Recovery(progress).run(dataDir, logDir);
   } catch (error) {
-    if (!(error instanceof Error && "syscall" in error)) throw error;
+    if (!isSystemError(error)) throw error;
     throw new OperatorError(
       `cannot read ZooKeeper's files (${error.message}). Check the path and its permissions.`,
     );

@@ -2,7 +2,7 @@ import { decode } from "../../base/protobuf.js";
 import { readSnapshotPart, type SnapshotPart, type StoredZnode } from "../../generated/storage.js";
 import { type Acl, OPEN_ACL, sharedAcl } from "../../state/acl.js";
 import { initialTree } from "../../state/built-in.js";
-import { childPath } from "../../state/path.js";
+import { childPath, parentOf } from "../../state/path.js";
 import { State } from "../../state/state.js";
 import { fieldsOf, Tree } from "../../state/tree.js";
 import type { Znode } from "../../state/znode.js";
@@ -50,9 +50,8 @@ export class PartialSnapshot {
     const initial = initialTree();
     for (const path of ["/zookeeper", "/zookeeper/config", "/zookeeper/quota"]) {
       const { name, acl } = initial.find(path) as Znode;
-      const parent = tree.find(path.slice(0, -name.length - 1)) as Znode;
-      if (!tree.find(path))
-        this.makeEmpty({ node: parent, path: path.slice(0, -name.length - 1) || "/" }, name, acl);
+      const above = parentOf(path);
+      if (!tree.find(path)) this.makeEmpty({ node: tree.find(above) as Znode, path: above }, name, acl);
     }
     this.state.zxid = zxid;
     return this.state;

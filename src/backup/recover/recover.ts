@@ -8,7 +8,6 @@ import type { ServerConfig } from "../../config/server-config.js";
 import type { Member } from "../../generated/members.js";
 import { membersInFile, NO_NOTES, shapeOf, withAddressesOf } from "../../node/members/own-file.js";
 import { NO_ROSTER } from "../../state/roster.js";
-import { SnapshotWriter } from "../../state/snapshot-writer.js";
 import { DataDirectory } from "../../storage/level/data-directory.js";
 import { isInUse } from "../../storage/level/level-disk.js";
 import { scavenge } from "../../storage/level/scavenge.js";
@@ -16,6 +15,7 @@ import { Witness } from "../../storage/level/witness.js";
 import { DamageError } from "../../storage/recovery.js";
 import { STORED_MEMBERS_VERSION } from "../../zab/membership.js";
 import { epochOf } from "../../zab/zxid.js";
+import { chunksOf } from "../chunks.js";
 import { seedDirectory } from "../seed.js";
 import { refuseOtherOwner } from "../transaction-log.js";
 import { type Salvage, salvage } from "./salvage.js";
@@ -72,16 +72,12 @@ export async function carryOutRecovery(
     rosterZxid: members === roster.members ? (head.notes?.rosterZxid ?? 0n) : zxid,
   };
   const epoch = Math.max(head.acceptedEpoch, epochOf(zxid)) + 1;
-  const writer = new SnapshotWriter(state);
-  function* chunks(): Generator<Uint8Array> {
-    for (let chunk = writer.nextChunk(); chunk; chunk = writer.nextChunk()) yield chunk;
-  }
   let kept: string[] = [];
   await refuseUnfit(directory);
   const seed = { zxid, epoch, clusterId: randomBytes(8).toString("hex"), version, notes };
   await seedDirectory(
     config,
-    chunks(),
+    chunksOf(state),
     () => seed,
     () => {
       kept = directory.moveAside("before-recover");

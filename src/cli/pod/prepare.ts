@@ -1,7 +1,8 @@
 /** Writes a pod's server lines, and decides whether it founds the cluster. */
-import { existsSync, renameSync, writeFileSync } from "node:fs";
+import { existsSync, writeFileSync } from "node:fs";
 import { join } from "node:path";
 import { OperatorError } from "../../base/errors.js";
+import { writeWhole } from "../../base/system/durable.js";
 import { ConfigFile } from "../../config/config-file.js";
 import { DATA_FOLDER, INITIALIZE_FILE } from "../../config/data-settings.js";
 import type { JavaFlag } from "../../config/java-flags.js";
@@ -24,8 +25,7 @@ export function adminOf(configFile: string, flags: readonly JavaFlag[]): AdminCo
 
 function listMembers(set: StatefulSet, count: number): void {
   const lines = idsUpTo(Math.max(count, set.ownId)).map((id) => `${set.lineOf(id)}\n`);
-  writeFileSync(`${MEMBERS_FILE}.new`, lines.join(""), { flush: true });
-  renameSync(`${MEMBERS_FILE}.new`, MEMBERS_FILE);
+  writeWhole(MEMBERS_FILE, lines.join(""));
 }
 
 export async function prepare(

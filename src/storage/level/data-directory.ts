@@ -1,46 +1,18 @@
-import {
-  closeSync,
-  existsSync,
-  fsyncSync,
-  linkSync,
-  openSync,
-  readdirSync,
-  readFileSync,
-  renameSync,
-  rmSync,
-  statSync,
-  writeFileSync,
-} from "node:fs";
+import { existsSync, linkSync, readdirSync, readFileSync, renameSync, rmSync, statSync } from "node:fs";
 import { dirname, join, resolve } from "node:path";
 import { codeOf, OperatorError } from "../../base/errors.js";
+import { flushDirectory, writeWhole } from "../../base/system/durable.js";
 import { makeDirectory } from "../../base/system/make-directory.js";
 import { DATA_FOLDER } from "../../config/data-settings.js";
 import { FORMAT_VERSION } from "../layout.js";
 import { DamageError } from "../recovery.js";
 import { firstUnlistedNumber } from "./manifest.js";
 
-export function flushDirectory(path: string): void {
-  // Windows cannot open a directory, and needs no such flush.
-  if (process.platform === "win32") return;
-  const descriptor = openSync(path, "r");
-  try {
-    fsyncSync(descriptor);
-  } finally {
-    closeSync(descriptor);
-  }
-}
-
 /** Makes the folder private, and its name as durable as what will be written in it. */
 export function makeFolder(path: string): void {
   const firstMade = makeDirectory(path, 0o700);
   if (firstMade === undefined) return;
   for (let made = path; made.length >= firstMade.length; made = dirname(made)) flushDirectory(dirname(made));
-}
-
-function writeWhole(path: string, content: string | Buffer): void {
-  writeFileSync(`${path}.new`, content, { mode: 0o600, flush: true });
-  renameSync(`${path}.new`, path);
-  flushDirectory(dirname(path));
 }
 
 /** Not every file system has links. */
@@ -101,7 +73,7 @@ export class DataDirectory {
   /** Call it holding LevelDB's lock, before the first write in that format. */
   raiseFormat(format: number): void {
     if (this.checkFormat() >= format) return;
-    writeWhole(this.formatPath, `${format}\n`);
+    writeWhole(this.formatPath, `${format}\n`, 0o600);
   }
 
   /**
@@ -118,7 +90,7 @@ export class DataDirectory {
         if (statSync(from).size === 0) return [];
         makeDirectory(this.tailPath, 0o700);
         // A table may be overwritten in place, which would empty a link too.
-        if (unlisted || !link(from, to)) writeWhole(to, readFileSync(from));
+        if (unlisted || !link(from, to)) writeWhole(to, readFileSync(from), 0o600);
         return to;
       } catch (error) {
         // A node that runs here has deleted it, and LevelDB's lock will say so.
