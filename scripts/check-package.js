@@ -5,7 +5,8 @@ import { execFileSync } from "node:child_process";
 import { cpSync, mkdirSync, mkdtempSync, readdirSync, readFileSync, rmSync, writeFileSync } from "node:fs";
 import { tmpdir } from "node:os";
 import { join } from "node:path";
-import { fileURLToPath, pathToFileURL } from "node:url";
+import { pathToFileURL } from "node:url";
+import { fromRoot } from "./paths.js";
 
 const STEP_MS_MAX = 300_000;
 const WANTED_FILE =
@@ -63,7 +64,7 @@ test("both packages work", async () => {
 const CLIENT_PACKAGES_MAX = 5;
 const LATER_NODES = [22, 24];
 
-const root = fileURLToPath(new URL("..", import.meta.url));
+const root = fromRoot("");
 const { version, devDependencies } = JSON.parse(readFileSync(join(root, "package.json"), "utf8"));
 // `npm run` puts the checkout's own tools on the path, where they could stand in for missing ones.
 const path = process.env.PATH.split(":").filter((folder) => !folder.includes("node_modules"));

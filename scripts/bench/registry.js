@@ -3,11 +3,12 @@ import { once } from "node:events";
 import { connect, createServer } from "node:net";
 import { availableParallelism, cpus } from "node:os";
 import { setTimeout as sleep } from "node:timers/promises";
-import { exitCodeOf } from "../../dist/base/system/signals.js";
 import { Latencies } from "../../dist/bench/latencies.js";
 import { Consumer, Provider } from "../../dist/index.js";
 import { startCluster } from "../../dist/testing.js";
+import { runMain } from "./ensemble.js";
 import { rounded } from "./report.js";
+import { millisecondsOf } from "./run.js";
 
 const [SERVICES, NODES_EACH, PROVIDERS, SUBSCRIBERS, CHANGES] = [1000, 10, 100, 1000, 100];
 const PATIENCE_MS = 60_000;
@@ -29,12 +30,6 @@ function check(condition, what) {
   if (!condition) throw new Error(`${what}, so the figures would be wrong`);
 }
 
-async function timed(work) {
-  const startMs = performance.now();
-  await work();
-  return performance.now() - startMs;
-}
-
 /** Gives the time at which the subscription shows a node of this weight. */
 function seeing(subscription, weight) {
   return new Promise((resolve) => {
@@ -53,13 +48,13 @@ async function fill({ newProvider, newConsumer }) {
   const servicesOf = (index) => range(SERVICES).filter((service) => service % stride === index % stride);
   const register = (provider, index) =>
     provider.register(servicesOf(index).map((each) => nodeOf(serviceOf(each), index)));
-  const registerMs = await timed(() => Promise.all(providers.map(register)));
+  const registerMs = await millisecondsOf(() => Promise.all(providers.map(register)));
   const consumer = newConsumer();
   const lookUp = async (index) => {
     const { nodes } = await consumer.lookup(serviceOf(index), "east");
     check(nodes.length === NODES_EACH, "a service lacks nodes");
   };
-  const lookupMs = await timed(() => Promise.all(range(SERVICES).map(lookUp)));
+  const lookupMs = await millisecondsOf(() => Promise.all(range(SERVICES).map(lookUp)));
   await consumer.close();
   return [
     ["Registering 10,000 nodes in 1,000 services", `${rounded(registerMs)} ms`, ""],
@@ -124,7 +119,7 @@ async function delta({ cluster, registry, newConsumer }) {
 }
 
 async function hanging({ newConsumer }) {
-  const readyMs = await timed(async () => {
+  const readyMs = await millisecondsOf(async () => {
     const consumer = newConsumer();
     const subscriptions = range(50).map((index) =>
       consumer.subscribe(serviceOf(index), "east", {
@@ -164,9 +159,4 @@ async function main() {
   }
 }
 
-// Exiting ends the nodes and deletes their data.
-for (const name of ["SIGINT", "SIGTERM", "SIGHUP"]) process.on(name, () => process.exit(exitCodeOf(name)));
-await main().catch((error) => {
-  console.error(`error: ${error.message}`);
-  process.exit(1);
-});
+await runMain(main);
