@@ -115,10 +115,15 @@ export const CONNECTION_BACKLOG_BYTES_MAX = 64 * MIB;
 export const NODE_BACKLOG_BYTES_MAX = 512 * MIB;
 /** With a small heap that bound is this share of it, but never less than one connection's. */
 export const NODE_BACKLOG_HEAP_SHARE = 0.25;
+/** A closed connection whose last output is still unread by then is reset. */
+export const LINGER_MS = 5000;
 /** Identities of one connection. A further one fails with authFailed. */
 export const CONNECTION_IDENTITIES_MAX = 32;
 /** A longer credential or SASL token fails with authFailed. */
 export const CREDENTIAL_BYTES_MAX = 4 * KIB;
+
+// ---- Watches, streams and long reads ----
+
 /** The shares of the heap that one connection's watches, and all watches, may take. Then limitReached. */
 export const CONNECTION_WATCH_HEAP_SHARE = 0.05;
 export const NODE_WATCH_HEAP_SHARE = 0.2;
@@ -150,6 +155,9 @@ export const CHILDREN_PAGE_BYTES = MIB;
 export const MULTI_READ_BYTES_MAX = 16 * MIB;
 /** The share of the heap for a list of all a node's children. A longer one fails with tooLarge. */
 export const CHILDREN_LIST_HEAP_SHARE = 0.25;
+
+// ---- The state's memory ----
+
 /** The default of `treeBytesMax`, as a share of the machine's memory. SNAP needs room for a second tree. */
 export const TREE_MEMORY_SHARE = 0.25;
 /** With its free room and its images, a tree may hold this many times `treeBytesMax`. Then it counts as full. */
@@ -167,6 +175,9 @@ export const RESULT_KEEPING_MS = 1000;
 export const RESULT_HEAP_SHARE = 0.2;
 /** Memory for the ancestors and `auth` entries that one write stands for. More fails with tooLarge. */
 export const WRITE_EXPANSION_BYTES_MAX = 128 * MIB;
+
+// ---- A node's upkeep, records and caches ----
+
 /** Containers and TTL nodes that the leader examines in one tick, and their paths. The rest wait for the next. */
 export const SWEEP_NODES_PER_TICK = 10_000;
 export const SWEEP_BYTES_PER_TICK = MIB;
@@ -180,8 +191,6 @@ export const DIGESTS_KEPT = 1024;
 export const NOTICES_KEPT = 100;
 /** One log line for each kind of refusal in this time. The rest are only counted. */
 export const REFUSAL_LOG_INTERVAL_MS = 5000;
-/** A closed connection whose last output is still unread by then is reset. */
-export const LINGER_MS = 5000;
 /** Recent ACLs kept so that nodes can share them. Then the cache starts afresh. */
 export const ACL_CACHE_BYTES_MAX = 4 * MIB;
 /** Answers to what an ACL grants to whom. Then the cache starts afresh. */
@@ -286,6 +295,8 @@ export const PROVIDER_SESSIONS_KEPT = 16;
 export const CONSUMER_COALESCE_MS = 50;
 /** Groups that a consumer follows for lookups alone. The one that was used longest ago is dropped. */
 export const CONSUMER_LOOKUPS_MAX = 4096;
+/** A larger snapshot is neither written nor read, with a warning. */
+export const CONSUMER_SNAPSHOT_BYTES_MAX = 64 * MIB;
 /** What one HTTP request may read of several groups or services. More fails with tooLarge. */
 export const HTTP_SURVEY_BYTES_MAX = 8 * MIB;
 /** Nodes that one DNS answer is drawn from: the first, in the order of groups and hosts. */
@@ -297,8 +308,6 @@ export const DNS_WAITING_MAX = 1024;
 /** TCP connections to the DNS port. A further one is closed, as is one that sends no query for this long. */
 export const DNS_CONNECTIONS_MAX = 256;
 export const DNS_IDLE_MS = 10_000;
-/** A larger snapshot is neither written nor read, with a warning. */
-export const CONSUMER_SNAPSHOT_BYTES_MAX = 64 * MIB;
 
 // ---- ZooKeeper's protocol ----
 

@@ -1,5 +1,5 @@
 /** The server's side of SASL DIGEST-MD5 (RFC 2831), authentication only, as ZooKeeper uses it. */
-import { timingSafeEqual } from "node:crypto";
+import { sameSecret } from "../base/secret.js";
 import { DIGEST_URI, digestProofs, FIRST_USE, QUALITY, REALM } from "./digest-md5.js";
 
 /** `name=token` or `name="quoted \" text"`, and the commas after it. */
@@ -57,12 +57,7 @@ export class SaslExchange {
     const claimed = Buffer.from(directives.get("response") ?? "", "latin1");
     for (const secret of encodings(user, realm, password ?? "")) {
       const proofs = digestProofs({ secret, nonce: this.nonce, clientNonce, uri, actingAs });
-      const expected = Buffer.from(proofs.client);
-      if (
-        claimed.length === expected.length &&
-        timingSafeEqual(claimed, expected) &&
-        password !== undefined
-      ) {
+      if (sameSecret(claimed, proofs.client) && password !== undefined) {
         return { kind: "success", token: Buffer.from(`rspauth=${proofs.server}`), user };
       }
     }

@@ -219,7 +219,7 @@ export class Feed {
       return;
     }
     const { group, service } = this.key;
-    const { code, message } = error as ZabkeeperError;
+    const { code, message } = error;
     if (code !== this.error?.code)
       this.link.warn(`cannot read ${group || "the groups"} of ${service}: ${message}`);
     this.endHeadStart();

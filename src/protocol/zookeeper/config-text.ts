@@ -1,5 +1,6 @@
 /** The data of /zookeeper/config. */
-import { formatAddress, isWildcard } from "../../config/addresses.js";
+import { isWildcard } from "../../config/addresses.js";
+import { formatMember } from "../../config/server-line.js";
 import type { Member, Roster } from "../../generated/members.js";
 import { isStandalone } from "../../zab/membership.js";
 
@@ -16,13 +17,8 @@ export function configNodeText(
   const isGuess = ({ id, host }: Member): boolean => isWildcard(host) && !movedIds.includes(id);
   const hostsAreKnown = !members.some(isGuess);
   const lines = members.map((member) => {
-    const { id, host, peerPort, electionPort, role, clientAddress } = member;
-    const peer = formatAddress(isGuess(member) ? (ownHostName ?? host) : host, peerPort);
-    const client =
-      hostsAreKnown && clientAddress !== null
-        ? `;${formatAddress(clientAddress.host, clientAddress.port)}`
-        : "";
-    return `server.${id}=${peer}:${electionPort}:${role === "voter" ? "participant" : "observer"}${client}\n`;
+    const host = isGuess(member) ? (ownHostName ?? member.host) : member.host;
+    return `${formatMember({ ...member, host, clientAddress: hostsAreKnown ? member.clientAddress : null })}\n`;
   });
   return `${lines.join("")}version=${zxid.toString(16)}`;
 }

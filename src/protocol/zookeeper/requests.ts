@@ -1,4 +1,5 @@
 /** Turns a frame of ZooKeeper's protocol into the request model. */
+import { NO_BYTES } from "../../base/protobuf.js";
 import type {
   Check,
   Create,
@@ -51,7 +52,6 @@ const WATCH_TYPES: readonly (WatchType | undefined)[] = [
 const RECURSIVE_BY_WATCH_MODE: readonly boolean[] = [false, true];
 
 const NO_OPCODES: readonly number[] = [];
-const NO_BYTES = new Uint8Array(0);
 const PING: Request = { kind: "ping" };
 const UNKNOWN_OPCODE = refusal("unimplemented", "unknown opcode");
 const BAD_FLAGS = refusal("badArguments", "the create flags are unknown, or do not suit the opcode");
