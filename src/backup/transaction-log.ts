@@ -11,7 +11,7 @@ import { applyProposal } from "../state/batch.js";
 import { SnapshotBuilder } from "../state/snapshot-builder.js";
 import { State } from "../state/state.js";
 import type { DataDirectory } from "../storage/level/data-directory.js";
-import { LevelDisk } from "../storage/level/level-disk.js";
+import { isInUse, LevelDisk } from "../storage/level/level-disk.js";
 import { DamageError, recover } from "../storage/recovery.js";
 import { votersOf } from "../zab/membership.js";
 import { formatZxid, type Zxid } from "../zab/zxid.js";
@@ -63,7 +63,7 @@ function outcomeOf(result: Result): string {
 function refuseToOpen(directory: DataDirectory): void {
   if (!directory.used) {
     throw new OperatorError(
-      `there is no node's data in ${directory.description}. Check the path and its permissions.`,
+      `there is no node's data in ${directory.description}. Name the dataDir of its zoo.cfg, and check its permissions.`,
     );
   }
   if (!existsSync(directory.databasePath)) {
@@ -87,6 +87,8 @@ export function refuseOtherOwner(directory: DataDirectory): void {
 /** The log holds commands and not their outcomes, so it is replayed on the snapshot. */
 export async function readTransactionLog(directory: DataDirectory, listener: LogListener): Promise<void> {
   refuseToOpen(directory);
+  if (await isInUse(directory))
+    throw new OperatorError(`another process is using ${directory.description}. Stop the node first.`);
   const builder = new SnapshotBuilder();
   let state = new State();
   let disk: LevelDisk | undefined;

@@ -13,7 +13,7 @@ test("log prints a stopped node's transactions with their outcomes, and no secre
   await client.delete("/a").catch(() => {});
   const { sessionPassword } = client;
   await client.close();
-  expectRefusal(await runCli(["log", dataDir]), /another process is using/);
+  expectRefusal(await runCli(["log", dataDir]), /another process is using .* Stop the node first/);
   await cluster.kill(1);
 
   const { stdout } = await runCli(["log", dataDir]);
