@@ -163,6 +163,8 @@ function writeNode(
   const lines = members.map((member) => formatMember(member).split("=") as [string, string]);
   const entries = new Map([["dataDir", paths.dataDir], ...plan.settings, ...lines]);
   entries.set("admin.serverPort", String(adminPort));
+  const auditFile = plan.settings.get("audit.file");
+  if (auditFile) entries.set("audit.file", auditFile.replaceAll("{id}", String(id)));
   const firstSecurePort = Number(plan.settings.get("secureClientPort"));
   if (firstSecurePort > 0) {
     entries

@@ -24,7 +24,7 @@ export const INITIALIZE_FILE = "initialize";
 /** A backslash before the brace makes it plain text. */
 const ID_PLACEHOLDER = /(\\.)|\{id\}/gs;
 
-export function directoryOf(file: ConfigFile, key: DirectoryKey, id: number): string {
+export function directoryOf(file: ConfigFile, key: DirectoryKey | "audit.file", id: number): string {
   const property = file.properties.get(key) ?? file.properties.get("dataDir");
   if (property === undefined) {
     const misspelt = [...file.properties.values()].find((other) => suggestKey(other.key) === "dataDir");

@@ -127,6 +127,15 @@ export function refusePortClash(file: ConfigFile, config: ServerConfig): void {
       `the client port ${clientAddress.port} is also the peer port of server.${config.id}. Change one of them.`,
     );
   }
+  const { dns } = config;
+  if (
+    dns !== null &&
+    (isPeerPort(dns) || [clientAddress, secure, admin].some((other) => other && clash(dns, other)))
+  )
+    throw file.refusal(
+      "dns.port",
+      `dns.port ${dns.port} is also this node's client, peer or HTTP port. Choose another.`,
+    );
   if (admin === null || admin.portIsDefault) return;
   if (isPeerPort(admin) || clash(admin, clientAddress) || (secure !== null && clash(admin, secure))) {
     throw file.refusal(

@@ -64,6 +64,7 @@ export function readServerConfig(file: ConfigFile, options: LoadOptions): Server
     admin: readAdmin(file, addresses.clientAddress.port),
     dns: readDns(file),
     ...shared,
+    ...(shared.audit?.file && { audit: { file: directoryOf(file, "audit.file", id) } }),
   };
   refusePortClash(file, config);
   if (!options.allowApacheData) {

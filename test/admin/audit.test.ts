@@ -1,7 +1,8 @@
-import { existsSync, mkdirSync, readFileSync, rmSync, statSync, truncateSync } from "node:fs";
+import { existsSync, mkdirSync, readFileSync, rmSync, statSync, truncateSync, writeFileSync } from "node:fs";
 import { expect, test } from "vitest";
 import { Acl } from "../../dist/index.js";
 import { AUDIT_FILE_BYTES } from "../../src/base/limits.js";
+import { loadServerConfig } from "../../src/config/load.js";
 import { digestIdOf } from "../../src/node/clients/authentication.js";
 import { AuditLog } from "../../src/node/reports/audit.js";
 import { usersOf } from "../../src/node/reports/privacy.js";
@@ -104,6 +105,15 @@ test("a password that was given without a user is not shown as one", () => {
     id: digestIdOf(Buffer.from(text), "sha256"),
   }));
   expect(usersOf(identities, { digestHash: "sha256" })).toEqual(["digest:", "digest:ada"]);
+});
+
+test("nodes that share their settings each get an audit.file of their own by {id}", async () => {
+  const folder = temporaryDirectory();
+  const settings = { "audit.enable": true, "audit.file": `${folder}/{id}.log` };
+  await (await clusterForTest({ nodes: 1, settings })).connect();
+  await expect.poll(() => readFileSync(`${folder}/1.log`, "utf8")).toContain("openSession");
+  writeFileSync(`${folder}/zoo.cfg`, `dataDir=${folder}\naudit.enable=true\naudit.file=${folder}/{id}.log`);
+  expect(loadServerConfig(`${folder}/zoo.cfg`, { id: 7 }).config.audit).toEqual({ file: `${folder}/7.log` });
 });
 
 test("audit.file has HTTP's writes too, is rotated, and tells of lines that it lost", async () => {

@@ -169,6 +169,7 @@ test.each([
   ["heartbeatMs=334", /:1: electionTimeoutMs \(1000\) is less than 3 times heartbeatMs \(334\)/],
   ["maxSessionTimeout=5999", /:1: minSessionTimeout \(6000\) is above maxSessionTimeout \(5999\)/],
   ["admin.token=a\nadmin.tokenFile=@/empty", /both set/],
+  ["admin.serverPort=8600\ndns.port=8600", /dns.port 8600 is also this node's/],
   ["admin.tokenFile=@/empty", /empty: admin\.tokenFile holds no admin\.token/],
   ["admin.serverPort=2181", /also this node's client or peer port/],
   ["zookeeper.sslQuorum=true", /sslQuorum needs ssl\.quorum\.keyStore\.location/],
