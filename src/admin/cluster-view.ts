@@ -110,9 +110,10 @@ function describe(notice: Notice, ownId: number): Omit<EventView, "atMs"> {
       return { kind: "trouble", text: "Giving up the lead: this node's disk is much slower than a quorum's" };
     case "membership": {
       const { members, version } = notice.membership;
+      const ids = members.map(({ id }) => id).join(", ");
       return {
         kind: "success",
-        text: `The voters are ${votersOf(members).join(", ")}, at version ${version}`,
+        text: `Members ${ids}; voters ${votersOf(members).join(", ")}; cluster version ${version}`,
       };
     }
     case "foreignCluster":

@@ -97,6 +97,7 @@ test("a voter that has yet to sync is marked as joining, until it is taken out a
   const port = await freePorts(3);
   await reconfig(`server.4=127.0.0.1:${port}:${port + 1};${port + 2}`, null);
   await textOf(page, "tbody tr:has-text('joining')").toMatch(/^4\t/);
+  await countOf(page, "tbody button:text-is('Kill')").toBe(3);
   await screenshot(page, "joining");
   await reconfig(null, "4");
   await countOf(page, "tbody tr").toBe(3);

@@ -40,7 +40,8 @@ function memberTable(context: PageContext): Element {
     code(member.zxid),
     member.lag,
     member.version,
-    launcher !== null && !readOnly && nodeButtons(context, member),
+    // A member that a reconfig added is not the launcher's to kill.
+    launcher !== null && member.httpPort !== null && !readOnly && nodeButtons(context, member),
   ]);
   return table(["Node", "Role", "Zxid", "Lag", "Version", ""], rows);
 }
