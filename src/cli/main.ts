@@ -9,6 +9,7 @@ import { withOptionsAfterCommand } from "./early-options.js";
 import { commandTerm, examples } from "./help.js";
 import { addLockCommand } from "./lock/command.js";
 import { addMembersCommand } from "./members/command.js";
+import { refuseMissingParent } from "./missing-parent.js";
 import { exitWithFailure, guardOutput } from "./output.js";
 import { addRecoverCommand } from "./recover/command.js";
 import { addRegistryCommand } from "./registry/command.js";
@@ -59,6 +60,6 @@ addRecoverCommand(program);
 addBenchCommand(program);
 program.helpCommand("help [command]", "explain a command");
 
-await program
-  .parseAsync(withOptionsAfterCommand(program, process.argv.slice(2)), { from: "user" })
-  .catch(exitWithFailure);
+const words = withOptionsAfterCommand(program, process.argv.slice(2));
+refuseMissingParent(program, words[0]);
+await program.parseAsync(words, { from: "user" }).catch(exitWithFailure);

@@ -32,6 +32,14 @@ test("an unknown option fails and points to the help", async () => {
   expect(stderr).toMatch(/^error: unknown option '--nonsense'\nAdd --help/);
 });
 
+test.each([
+  ["status", /Did you mean cluster status\?/],
+  ["add", /Did you mean cluster add or members add\?/],
+  ["lock /a ls -d", /Put -- before the command/],
+])("`%s` is told what it lacks", async (line, advice) => {
+  expect(await runCli(line.split(" "))).toMatchObject({ code: 1, stderr: expect.stringMatching(advice) });
+});
+
 test("a closed pipe is not an error", async () => {
   const { child, ended } = startCli(["--help"]);
   child.stdout.destroy();

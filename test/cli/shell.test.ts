@@ -67,6 +67,15 @@ describe("a script", () => {
     expect(stderr).toMatch(/^error: .*no such node.*\nerror: unknown command.*\nerror: .*quotes.*\n$/);
   });
 
+  test("tells the way out of a newcomer's mistakes", async () => {
+    const lines = ['set /j {"a": 1}', "cd /j", "reconfig -remove 3", "create /zabkeeper/registry/x -p"];
+    expect((await run("shell", lines.join("\n"))).stderr.trim().split("\n")).toEqual(
+      [/in quotes/, /`help` lists/, /`help members`/, /registry --help`\.$/].map((each) =>
+        expect.stringMatching(each),
+      ),
+    );
+  });
+
   test("stops when its session is lost", async () => {
     const client = await shared.open();
     const shell = start("shell");

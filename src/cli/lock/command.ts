@@ -15,6 +15,7 @@ export function addLockCommand(program: Command): void {
     .command("lock")
     .description("run a command while holding a lock")
     .usage("[options] <path> -- <command...>")
+    .showHelpAfterError("Put -- before the command to run. Add --help to see how lock is used.")
     .argument("<path>", "the lock's znode, which is created if it is missing")
     .argument("<command...>", "the program and its arguments")
     .option("--timeout <time>", "wait no longer than this, such as 30s", duration)

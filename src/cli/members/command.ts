@@ -34,7 +34,8 @@ export function addMembersCommand(program: Command, connecting: Connecting = add
     connecting(members.command(name).description(description)).addOption(
       new Option("--wait <time>", "how long a node may take to sync")
         .argParser(duration)
-        .default(600_000, "10m"),
+        .default(600_000, "10m")
+        .hideHelp(name !== "add" && name !== "promote"),
     );
   change("add", "add a node; a voter gets its vote once it runs and has synced")
     .argument("<line>", "its server line, as in zoo.cfg")

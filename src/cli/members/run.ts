@@ -19,7 +19,8 @@ const STEP_MS = 10_000;
 const HAND_OVER_TRIES = 3;
 
 const REMEDIES: Remedies = {
-  noAuth: "Give such an identity with --auth super:PASSWORD.",
+  noAuth:
+    "Give one with --auth super:PASSWORD. The nodes name it in DigestAuthenticationProvider.superDigest, as `zabkeeper digest super:PASSWORD` prints it.",
   newConfigNoQuorum: "Start those nodes, or remove them first.",
   badVersion: "Someone else has changed the members meanwhile. Look at them, and try again.",
 };

@@ -36,6 +36,12 @@ async function contextOf({ session, signal }: Turn): Promise<Context> {
   return { client, signal, raw: false, write: writeOutput, note: writeNote };
 }
 
+function withAdvice(error: string): string {
+  if (error.includes("too many arguments")) return `${error} Put a word that has blanks in quotes.`;
+  if (error.includes("command 'reconfig'")) return "error: there is no reconfig here. See `help members`.";
+  return /unknown command '.*'$/.test(error) ? `${error}. \`help\` lists the commands.` : error;
+}
+
 /** Commander keeps what it parsed, so each line gets a program of its own. */
 export function programFor(turn: Turn): Command {
   const program = new Command("")
@@ -48,7 +54,7 @@ export function programFor(turn: Turn): Command {
     })
     .exitOverride()
     .configureOutput({
-      outputError: (text, write) => write(`${printable(text.trim().replaceAll("\n", " "))}\n`),
+      outputError: (text, write) => write(`${printable(withAdvice(text.trim().replaceAll("\n", " ")))}\n`),
     });
   addZnodeVerbs(program.commandsGroup("Znodes:"), turn);
   addWatchVerbs(program.commandsGroup("Watches:"), turn);

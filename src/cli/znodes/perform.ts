@@ -1,7 +1,7 @@
 /** From a parsed command line to its work. */
 
 import type { Command } from "commander";
-import { OperatorError } from "../../base/errors.js";
+import { messageOf, OperatorError } from "../../base/errors.js";
 import { type Remedies, withRemedy } from "../client-options.js";
 import type { Context, Invocation, ZnodeOptions } from "./context.js";
 import { get, getAcl, ls, stat, tree } from "./reads.js";
@@ -82,6 +82,9 @@ export async function perform(name: VerbName, context: Context, invocation: Invo
   try {
     await work(context, invocation);
   } catch (error) {
+    // No identity would help there.
+    if (messageOf(error).includes("only registry commands"))
+      throw withRemedy(error, { noAuth: "See `zabkeeper registry --help`." });
     throw withRemedy(error, { ...REMEDIES, ...remedies });
   }
 }
