@@ -108,7 +108,8 @@ test("the console gets a large znode in part, and its children in pages", async 
     cut: true,
     subtreeCount: names.length + 1,
   });
-  expect((await content("path=/big&whole=true")).data).toBe("语".repeat(100_000));
+  const whole = await content("path=/big&whole=true");
+  expect(Buffer.from(whole.data, whole.encoding).toString()).toBe("语".repeat(100_000));
   const page = async (after) => {
     const { children, more } = (await server.call(`/console/children?path=/big&after=${after}`)).body;
     return [children.map(({ name }) => name), more];
