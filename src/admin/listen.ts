@@ -3,7 +3,7 @@
 import { type AddressInfo, createServer, type Socket } from "node:net";
 import { messageOf } from "../base/errors.js";
 import type { Lifecycle } from "../base/lifecycle.js";
-import { listen, onceResolved } from "../net/listen.js";
+import { keepTrying, listen } from "../net/listen.js";
 import { History, SAMPLE_MS } from "./history.js";
 import { Latencies } from "./latencies.js";
 import type { Launcher, ServedNode, Site } from "./site.js";
@@ -45,7 +45,7 @@ export async function listenForHttp(
     server.on("error", noteFailure);
   };
   try {
-    await onceResolved(attempt, lifecycle, () => telemetry.refuse("unresolved", { host: config.host }));
+    await keepTrying(attempt, lifecycle, () => telemetry.refuse("unresolved", { host: config.host }));
   } catch (error) {
     if (!config.portIsDefault) throw error;
     host.logger.warn({ port: config.port }, `going on without the HTTP port: ${messageOf(error)}`);

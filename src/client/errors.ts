@@ -105,5 +105,6 @@ export function withUnknownOutcome(error: ZabkeeperError, path: string | undefin
 
 export function checkInteger(name: string, value: number, least: number, most = 2 ** 31 - 1): number {
   if (Number.isInteger(value) && value >= least && value <= most) return value;
-  throw badArgument(`${name} must be a whole number from ${least} to ${most}, not ${String(value)}`);
+  const given = typeof value === "string" ? `the string ${JSON.stringify(value)}` : String(value);
+  throw badArgument(`${name} must be a whole number from ${least} to ${most}, not ${given}`);
 }

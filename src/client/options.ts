@@ -3,6 +3,7 @@ import { closest } from "../base/closest.js";
 import { CLIENT_WARNINGS_MAX } from "../base/limits.js";
 import { badArgument } from "./errors.js";
 
+const STEM_LENGTH = 6;
 const FLAGS = new Set([
   ...["ephemeral", "sequential", "container", "linearizable", "recursive", "keepSession"],
   ...["allowReadOnly", "followMembers", "force", "fresh"],
@@ -57,9 +58,11 @@ function checkValue(name: string, value: unknown): void {
 
 function warnOfUnknown(call: string, name: string, known: readonly string[]): void {
   const part = name.toLowerCase();
+  const holding = (text: string): string | undefined =>
+    known.find((each) => each.toLowerCase().includes(text));
   const meant =
     closest(name, known, name.length < 5 ? 1 : 2) ??
-    known.find((each) => part.length > 2 && each.toLowerCase().includes(part));
+    (part.length > 2 ? (holding(part) ?? holding(part.slice(0, STEM_LENGTH))) : undefined);
   const advice = meant === undefined ? `It takes ${known.join(", ")}.` : `Did you mean "${meant}"?`;
   warnOnce(`${call} has no option ${JSON.stringify(name.slice(0, 80))}, and ignores it. ${advice}`);
 }

@@ -33,19 +33,20 @@ export function isUnresolved(error: unknown): boolean {
   return code === "ENOTFOUND" || code === "EAI_AGAIN";
 }
 
-/** While the name does not resolve, `attempt` is made again in the background, until the node ends. */
-export async function onceResolved(
+/** While it fails for a cause that may pass, `attempt` is made again in the background, until the node ends. */
+export async function keepTrying(
   attempt: () => Promise<void>,
   lifecycle: Lifecycle,
-  onWaiting: () => void,
+  onWaiting: (error: unknown) => void,
+  mayPass: (error: unknown) => boolean = isUnresolved,
 ): Promise<void> {
   try {
     await attempt();
   } catch (error) {
-    if (!isUnresolved(error)) throw error;
-    onWaiting();
+    if (!mayPass(error)) throw error;
+    onWaiting(error);
     const again = (): void =>
-      void onceResolved(attempt, lifecycle, onWaiting).catch((cause) => lifecycle.end(cause));
+      void keepTrying(attempt, lifecycle, onWaiting, mayPass).catch((cause) => lifecycle.end(cause));
     setTimeout(lifecycle.guard(again), RESOLVE_RETRY_MS).unref();
   }
 }

@@ -97,7 +97,7 @@ export class PeerLinks {
       if (former === null || remote.member === null) void this.dial(remote);
     }
     this.ownPort = members.find(({ id }) => id === this.self.id)?.peerPort;
-    if (this.events !== null) void this.listenOnOwnPort();
+    if (this.events !== null) void this.listener?.listen(this.ownPort).catch(this.events.onFatal);
   }
 
   send(peerId: number, message: PeerMessage): void {
@@ -142,13 +142,7 @@ export class PeerLinks {
       this.answer(peer, hello),
     );
     await this.listener.listen();
-    if (this.events !== null) await this.listenOnOwnPort();
-  }
-
-  private async listenOnOwnPort(): Promise<void> {
-    await this.listener
-      ?.listen(this.ownPort)
-      .catch((error: unknown) => this.events?.onRefused("", messageOf(error)));
+    if (this.events !== null) await this.listener.listen(this.ownPort);
   }
 
   private remoteOf(id: number): Remote {

@@ -44,7 +44,7 @@ export class PeerListener {
     if (this.servers.has(port)) return;
     const server = this.transport.createServer(this.lobby, (socket) => void this.accept(socket));
     this.servers.set(port, server);
-    await this.bind(server, own.host, port);
+    await this.bind(server, own.host, port, port !== own.peerPort);
   }
 
   close(): void {
@@ -54,7 +54,8 @@ export class PeerListener {
     this.lobby.close();
   }
 
-  private async bind(server: Server, ownHost: string, port: number): Promise<void> {
+  /** A port that a reconfig has set is tried until it opens, since the node runs already. */
+  private async bind(server: Server, ownHost: string, port: number, patient: boolean): Promise<void> {
     const { config, events } = this;
     const { id } = config;
     const host = config.listenForPeersOnAllAddresses || isWildcard(ownHost) ? null : ownHost;
@@ -66,12 +67,18 @@ export class PeerListener {
         `server.${id}, and see that no other node has myid ${id}`,
       );
     } catch (error) {
-      if (!isUnresolved(error)) throw error;
+      if (!patient && !isUnresolved(error)) throw error;
       if (this.closed) return;
-      events.onRefused(ownHost, "this node's own host name does not resolve yet");
+      events.onRefused(
+        ownHost,
+        isUnresolved(error) ? "this node's own host name does not resolve yet" : messageOf(error),
+      );
       this.retries.set(
         port,
-        setTimeout(() => void this.bind(server, ownHost, port).catch(events.onFatal), RESOLVE_RETRY_MS),
+        setTimeout(
+          () => void this.bind(server, ownHost, port, patient).catch(events.onFatal),
+          RESOLVE_RETRY_MS,
+        ),
       );
       return;
     }

@@ -4,7 +4,7 @@ import type { Lifecycle } from "../base/lifecycle.js";
 import { HANDSHAKE_TIMEOUT_MS, LINGER_MS, TLS_HANDSHAKES_MAX } from "../base/limits.js";
 import type { ClientTlsConfig, ListenAddress } from "../config/server-config.js";
 import type { Identity } from "../generated/client.js";
-import { listen, onceResolved, plainAddress } from "../net/listen.js";
+import { isUnresolved, keepTrying, listen, plainAddress } from "../net/listen.js";
 import { Lobby } from "../net/lobby.js";
 import type { ClientSocket } from "../node/host.js";
 import type { ServerNode } from "../node/server-node.js";
@@ -138,7 +138,12 @@ export async function listenForClients(
     sockets.add(socket.on("close", () => sockets.delete(socket)));
     serveClient(node, lifecycle, socket, identities);
   });
-  const open = async (server: Server, address: ListenAddress, setting: string): Promise<void> => {
+  const open = async (
+    server: Server,
+    address: ListenAddress,
+    setting: string,
+    patient = false,
+  ): Promise<void> => {
     lifecycle.onEnd(() => void server.close());
     node.clients.portsAwaited++;
     const attempt = async (): Promise<void> => {
@@ -147,7 +152,12 @@ export async function listenForClients(
       // Running out of file descriptors refuses a connection, and must not end the node.
       server.on("error", (error) => node.telemetry.refuse("accept", { cause: messageOf(error) }));
     };
-    await onceResolved(attempt, lifecycle, () => node.telemetry.refuse("unresolved", address));
+    const onWaiting = (error: unknown): void =>
+      node.telemetry.refuse(isUnresolved(error) ? "unresolved" : "movedPort", {
+        ...address,
+        cause: messageOf(error),
+      });
+    await keepTrying(attempt, lifecycle, onWaiting, (error) => patient || isUnresolved(error));
   };
   lifecycle.onEnd(() => {
     for (const socket of sockets) socket.destroy();
@@ -162,8 +172,6 @@ export async function listenForClients(
   return (port) => {
     if (tlsOnly || ports.has(port)) return;
     ports.add(port);
-    open(plainServer(), { ...clientAddress, port }, "the member's client port").catch((error: unknown) =>
-      node.host.logger.warn({ port }, messageOf(error)),
-    );
+    void open(plainServer(), { ...clientAddress, port }, "the member's client port", true);
   };
 }

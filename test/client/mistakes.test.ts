@@ -25,11 +25,18 @@ test("an unknown option is warned of once, with the one that was meant", async (
   await client.registry.whitelist({ servise: "s" });
   await new Lock(client, "/lock", { dta: "" }).run(() => {}, { timeout: 1 });
   await new Consumer({ registries: shared.cluster.connectString, snapshotdir: "x" }).close();
+  await client.create("/c", "", { sequence: true });
   await client.get("/a", { colour: "red" });
   expect(warned().map((text) => /Did you mean "(\w+)"/.exec(text)?.[1] ?? text)).toEqual([
     ...["sessionTimeoutMs", "ephemeral", "version", "weight", "service", "data", "timeoutMs", "snapshotDir"],
+    "sequential",
     'get has no option "colour", and ignores it. It takes watch, linearizable, signal.',
   ]);
+});
+
+test("a number that is given as a string is called one", async () => {
+  const client = await shared.open();
+  expect(() => new zabkeeper.Semaphore(client, "/s", "3")).toThrow('not the string "3"');
 });
 
 test("a wrong argument to any method is never a TypeError", async () => {

@@ -1,5 +1,6 @@
 /** Changing the members of a running cluster: by ZooKeeper's reconfig, by `zabkeeper members` and by the launcher. */
-import { expect, test } from "vitest";
+import { createServer } from "node:net";
+import { expect, onTestFinished, test } from "vitest";
 import { runCli } from "../support/cli.js";
 import {
   clusterForTest,
@@ -95,12 +96,21 @@ test("one reconfig replaces every voter, and a client that knew only the old one
   expect(await pinned.closed()).toMatchObject({ code: "unreachable" });
 });
 
-test("a reconfig moves a member's ports while it runs", async () => {
+test("a reconfig moves a member's ports while it runs, and those that are taken open once they are free", async () => {
   const servers = await handRunServers(RECONFIG_SETTINGS);
   await servers.found([1, 2, 3]);
+  const ports = [servers.portOf(7), servers.portOf(7) + 1];
+  const holders = ports.map((port) => createServer((socket) => socket.destroy()).listen(port, "127.0.0.1"));
+  const free = () => holders.map((holder) => holder.close());
+  onTestFinished(() => void free());
   await reconfig(await servers.open([2], { auth: SUPER }), {
     joining: servers.lineOf(7).replace("server.7", "server.1"),
   });
+  for (const port of ports)
+    await expect
+      .poll(() => servers.outputOf(1))
+      .toContain(`port ${port}: the port is in use. Stop what holds it`);
+  free();
   await expect.poll(() => modeAt(servers.portOf(7))).toMatch(/leader|follower/);
   await servers.kill(3);
   await servers.restart(2);

@@ -29,6 +29,7 @@ export const REFUSALS = {
   audit: "dropped lines of the audit log, which cannot be written",
   accept: "could not accept a connection",
   unresolved: "cannot listen yet, as this node's own host name does not resolve, and will keep trying",
+  movedPort: "cannot listen on the client port that a reconfig has set, and will keep trying",
   httpAccess: "refused an HTTP request: it lacks the token or an identity, or comes from another site",
   httpLimit: "refused an HTTP request or connection that is over a limit",
 } as const;
