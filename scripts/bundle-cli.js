@@ -22,6 +22,8 @@ export async function bundleCli(dist) {
         renderChunk: (code, { fileName }) => code.replaceAll(WAY_TO_DIST, relative(dirname(fileName), ".")),
       },
     ],
+    // As a global it is a getter, which every use would call.
+    transform: { inject: { Buffer: ["node:buffer", "Buffer"] } },
     optimization: { inlineConst: { mode: "all" } },
     output: { dir: dist, chunkFileNames: "cli/parts/[name].js", comments: false },
   });

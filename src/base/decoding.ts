@@ -1,10 +1,11 @@
 import protobuf from "protobufjs/minimal.js";
+import { readUtf8 } from "./utf8.js";
 import { BufferView } from "./view.js";
 
 /** So many bytes of a varint hold 49 bits, which a number adds up exactly. */
 const EXACT_VARINT_BYTES = 7;
 
-/** A Reader with quicker ways to the two kinds of field that every write and every stored znode has. */
+/** A Reader with quicker ways to the kinds of field that every write and every stored znode has. */
 export class Decoding extends protobuf.BufferReader {
   private memory: ArrayBufferLike | null = null;
 
@@ -15,6 +16,13 @@ export class Decoding extends protobuf.BufferReader {
   override raw(start: number, end: number): Buffer {
     this.memory ??= this.buf.buffer;
     return new BufferView(this.memory, this.buf.byteOffset + start, end - start);
+  }
+
+  override string(): string {
+    const length = this.size();
+    const start = this.pos;
+    this.skip(length);
+    return readUtf8(this.buf as Buffer, start, this.pos);
   }
 
   /** An int64 or a uint64, which must be a safe integer to be exact. */

@@ -5,10 +5,12 @@ const PREFIX_BYTES = 4;
 const FIRST_CAPACITY_BYTES = 256;
 const NEXT_CAPACITY_BYTES_MAX = 64 * 1024;
 const EMPTY = Buffer.alloc(0);
+const EMPTY_VIEW = new DataView(new ArrayBuffer(0));
 
 /** Gathers big-endian fields and length-prefixed frames, so that a socket gets them in one write. */
 export class FrameWriter {
   private buffer: Buffer = EMPTY;
+  private view: DataView = EMPTY_VIEW;
   protected end = 0;
   private nextCapacityBytes = FIRST_CAPACITY_BYTES;
 
@@ -36,7 +38,7 @@ export class FrameWriter {
   }
 
   endFrame(start: number): void {
-    this.putInt32(start, this.bytesSince(start) - PREFIX_BYTES);
+    this.view.setInt32(start, this.bytesSince(start) - PREFIX_BYTES);
   }
 
   byte(value: number): void {
@@ -45,20 +47,21 @@ export class FrameWriter {
   }
 
   int32(value: number): void {
-    this.putInt32(this.reserve(4), value);
+    const at = this.reserve(4);
+    this.view.setInt32(at, value);
   }
 
   int64(value: bigint): void {
     const at = this.reserve(8);
-    this.putInt32(at, highHalf(value));
-    this.putInt32(at + 4, lowHalf(value));
+    this.view.setInt32(at, highHalf(value));
+    this.view.setInt32(at + 4, lowHalf(value));
   }
 
   /** A safe integer as 64 bits, without making a bigint. */
   int53(value: number): void {
     const at = this.reserve(8);
-    this.putInt32(at, Math.floor(value / 2 ** 32));
-    this.putInt32(at + 4, value | 0);
+    this.view.setInt32(at, Math.floor(value / 2 ** 32));
+    this.view.setInt32(at + 4, value | 0);
   }
 
   raw(bytes: Uint8Array): void {
@@ -83,6 +86,7 @@ export class FrameWriter {
     const written = this.buffer.subarray(0, this.end);
     this.nextCapacityBytes = Math.min(Math.max(this.end + 64, FIRST_CAPACITY_BYTES), NEXT_CAPACITY_BYTES_MAX);
     this.buffer = EMPTY;
+    this.view = EMPTY_VIEW;
     this.end = 0;
     return written;
   }
@@ -109,13 +113,6 @@ export class FrameWriter {
     );
     if (writtenBytes > 0) this.buffer.copy(larger, 0, 0, writtenBytes);
     this.buffer = larger;
-  }
-
-  private putInt32(at: number, value: number): void {
-    const { buffer } = this;
-    buffer[at] = value >> 24;
-    buffer[at + 1] = value >> 16;
-    buffer[at + 2] = value >> 8;
-    buffer[at + 3] = value;
+    this.view = new DataView(larger.buffer, larger.byteOffset, larger.length);
   }
 }

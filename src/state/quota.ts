@@ -9,6 +9,7 @@ import type { Tree } from "./tree.js";
 import type { Znode } from "./znode.js";
 
 const LIMITS_NAME = "zookeeper_limits";
+const MIRROR_PREFIX = `${QUOTA_PATH}/`;
 const STATS_SUFFIX = "/zookeeper_stats";
 
 /** Reads one figure of `count=5,bytes=-1=;byteHardLimit=900;countHardLimit=5`. Below zero is no limit. */
@@ -60,7 +61,7 @@ export function checkQuota(
 
 /** The present text of a quota's stats node; null for any other path. */
 export function quotaStatsText(tree: Tree, path: string): string | null {
-  if (!path.endsWith(STATS_SUFFIX) || !path.startsWith(`${QUOTA_PATH}/`)) return null;
+  if (!path.startsWith(MIRROR_PREFIX) || !path.endsWith(STATS_SUFFIX)) return null;
   const top = path.slice(QUOTA_PATH.length, -STATS_SUFFIX.length);
   if (top === "") return null;
   const { count, dataBytes } = usageOf(tree.find(top));

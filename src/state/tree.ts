@@ -70,6 +70,8 @@ export class Tree {
   /** Freed when their changes are taken. */
   private readonly removed: Row[] = [];
   private images: TreeImage[] = [];
+  /** A request looks its path up more than once, a herd reads one node, and a queue has one parent. */
+  private readonly lastFound: { path: string; row: Row } = { path: "", row: NONE };
 
   constructor(root: ZnodeFields, acl: Acl) {
     this.root = new Znode(this.table, this.table.add(root, acl));
@@ -101,6 +103,8 @@ export class Tree {
   /** A malformed path finds nothing. The empty path is the root. */
   find(path: string): Znode | undefined {
     if (path === "/" || path === "") return this.root;
+    const { lastFound } = this;
+    if (path === lastFound.path) return new Znode(this.table, lastFound.row);
     if (!path.startsWith("/")) return undefined;
     const { families } = this.table;
     let { row } = this.root;
@@ -111,6 +115,8 @@ export class Tree {
       if (row === NONE) return undefined;
       start = end + 1;
     }
+    lastFound.path = path;
+    lastFound.row = row;
     return new Znode(this.table, row);
   }
 
@@ -219,6 +225,7 @@ export class Tree {
   }
 
   private unlink(parent: Znode, path: string, node: Znode): void {
+    if (node.row === this.lastFound.row) this.lastFound.path = "";
     this.table.families.unlink(parent.row, node.name);
     this.table.families.count(node.row, -1);
     this.index.count(path, node, -1);

@@ -129,7 +129,7 @@ const REQUESTS = [
     op.setWatches(9n, [], ["/e"], [], ["/p"], ["/r"]),
     { exist: ["/e"], persistent: ["/p"], recursive: ["/r"] },
   ],
-  [op.sasl(null), { kind: "sasl", token: new Uint8Array(0) }],
+  [op.sasl(null), { kind: "sasl", token: Buffer.alloc(0) }],
   [op.ephemerals(null), { kind: "getEphemerals", prefix: "" }],
   [op.count("/a"), { kind: "countDescendants", path: "/a" }],
   [op.addWatch("/a", 1), { kind: "addWatch", recursive: true }],

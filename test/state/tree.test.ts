@@ -304,3 +304,18 @@ test("a snapshot may list children in any order, as format 1 does, but none twic
   });
   fc.assert(property, { seed: 14 });
 });
+
+test("a path that was just found is not found once it is gone, though another has taken its row", () => {
+  const pair = new Pair();
+  const { tree, stamp } = pair;
+  const [top, content] = [tree.find("/t"), { data: null, acl: OPEN_ACL, lifetime: null }];
+  tree.insert(top, "/t/a", content, stamp);
+  tree.remove(top, "/t/a", tree.find("/t/a"), stamp.zxid);
+  pair.commit();
+  tree.atomically(() => {
+    tree.insert(top, "/t/b", content, stamp);
+    expect([tree.find("/t/a"), tree.find("/t/b").name]).toEqual([undefined, "b"]);
+    return failure("noNode");
+  });
+  expect(tree.find("/t/b")).toBeUndefined();
+});

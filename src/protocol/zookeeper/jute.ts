@@ -1,4 +1,5 @@
 /** Jute, ZooKeeper's encoding: big-endian fields with no tags. A length or count of -1 is null. */
+import { readUtf8 } from "../../base/utf8.js";
 import type { AclEntry, Stat } from "../../generated/client.js";
 import { ProtocolError } from "../../net/frame-reader.js";
 import type { FrameWriter } from "../../net/frame-writer.js";
@@ -62,7 +63,7 @@ export class JuteReader {
   nullableText(): string | null {
     const length = this.int32();
     if (length === NULL_LENGTH) return null;
-    return this.frame.toString(undefined, this.advance(length), this.offset);
+    return readUtf8(this.frame, this.advance(length), this.offset);
   }
 
   /** Null reads as empty, because kazoo writes every empty string as null. */
