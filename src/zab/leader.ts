@@ -64,6 +64,12 @@ export class Leader implements RoleState {
     return this.serving && settled && this.context.isVoter(settings.id);
   }
 
+  /** This node, and the learners that have acknowledged that zxid. */
+  holdersOf(zxid: Zxid): number[] {
+    const holders = this.feeds.filter((feed) => feed.phase === "synced" && feed.ackedZxid >= zxid);
+    return [this.context.settings.id, ...holders.map(({ id }) => id)];
+  }
+
   changeMembership(change: MembershipChange): void {
     this.change = change;
   }

@@ -147,6 +147,11 @@ export class ZabNode {
     return feed.upToDate ? "synced" : "syncing";
   }
 
+  /** On a leader: itself, and the learners that have acknowledged that zxid. */
+  holdersOf(zxid: Zxid): number[] {
+    return this.state instanceof Leader ? this.state.holdersOf(zxid) : [];
+  }
+
   onLinkUp(peerId: number): void {
     this.onLinkDown(peerId);
     this.context.peers.set(peerId, {

@@ -1,4 +1,5 @@
 import { expect, test } from "vitest";
+import { NO_CHANGE } from "../../src/node/members/reconfig.js";
 import { Operator } from "./operator.js";
 import { create, Scenario } from "./scenario.js";
 import { memberOf } from "./world/setup.js";
@@ -17,6 +18,34 @@ test("a joiner that does not run never counts, so the loss of a voter still leav
   spare.disk.setCondition("healthy");
   await scenario.until(() => votersOf(scenario).length === 4);
 });
+
+test.each([
+  ["promoted", [memberOf(4, "voter")], []],
+  ["left as one of two voters", [], [1]],
+])(
+  "a node that has died unnoticed is not %s, which would cost the quorum",
+  async (_, joiners, leavingIds) => {
+    const scenario = await Scenario.start({ observers: 1 });
+    const [leader, first, second, observer] = scenario.cast;
+    const client = await scenario.connect(leader);
+    if (joiners.length > 0) second.kill();
+    // A host that is lost closes no connection, so the leader takes it for synced a while longer.
+    scenario.setCutOff(joiners.length > 0 ? observer : second, true);
+    expect([first.id, leader.id]).toEqual([1, 3]);
+    const { node } = leader.process;
+    const change = {
+      members: joiners,
+      leavingIds,
+      syncedIds: node.replica.zab.syncedIds,
+      leaderId: leader.id,
+    };
+    leader.process.input(() => node.submitter.addOwn({ ...NO_CHANGE, ...change }));
+    await scenario.until(() => node.members.roster.zxid > 0n);
+    await scenario.world.clock.pass(3000);
+    await scenario.write(client, create("/a"));
+    expect([votersOf(scenario), scenario.world.counts.get("elections")]).toEqual([[1, 2, 3], 1]);
+  },
+);
 
 test("a node that is removed says so, once in each life, and no member does", async () => {
   const scenario = await Scenario.start();

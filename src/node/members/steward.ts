@@ -5,6 +5,7 @@ import type { Status } from "../../generated/peer.js";
 import { writeBatch } from "../../generated/storage.js";
 import { nextVoters } from "../../state/roster.js";
 import { isQuorumOf, quorumSizeOf, STORED_MEMBERS_VERSION, votersOf } from "../../zab/membership.js";
+import { maxZxid } from "../../zab/zxid.js";
 import type { Logger } from "../host.js";
 import type { Replica } from "../replication/replica.js";
 import { NOBODY, type Submitter } from "../replication/submitter.js";
@@ -43,6 +44,9 @@ export class Steward {
       return;
     }
     const voters = nextVoters(zab.voters, state.roster, zab.syncedIds, this.id) ?? zab.voters;
+    // One that counts as synced may have died within the election timeout, so a quorum must show that it lives.
+    const sinceZxid = maxZxid(state.roster.zxid, zab.membership.zxid);
+    if (voters !== zab.voters && !isQuorumOf(voters, zab.holdersOf(sinceZxid))) return;
     const leavers = zab.members.filter(
       ({ id }) => voters.includes(id) && !state.roster.members.some((each) => each.id === id),
     );
