@@ -1,27 +1,54 @@
 import { CLIENT_READ_PATHS_MAX } from "../base/limits.js";
-import { isRead, isWrite, type Request } from "../generated/client.js";
+import { type Create, isRead, isWrite, type Operation, type Request } from "../generated/client.js";
 
-/** The one znode that a call reads or changes, with `parent` if that changes too. */
-export type Footprint = { readonly path: string; readonly parent: boolean } | "anything" | "nothing";
+/** The paths of the znodes that a call reads or may change. */
+export type Footprint = readonly string[] | "anything" | "nothing";
 
-export function footprintOf(request: Request): Footprint {
+const SEQUENCE_SUFFIX = /\d{10}$/;
+/** The ancestors of a longer path are not worth listing. */
+const LISTED_PATH_LENGTH_MAX = 1024;
+
+function parentOf(path: string): string {
+  return path.slice(0, path.lastIndexOf("/")) || "/";
+}
+
+/** Stands for every sequential sibling of a path, as such a create's name is not known in advance. */
+function sequenceOf(path: string): string {
+  return `${parentOf(path)}\0`;
+}
+
+function footprintOfCreate({ path, mode, parents }: Create): Footprint {
+  const paths = [mode.endsWith("Sequential") ? sequenceOf(path) : path, parentOf(path)];
+  if (parents === "required") return paths;
+  if (path.length > LISTED_PATH_LENGTH_MAX) return "anything";
+  for (let above = parentOf(path); above.lastIndexOf("/") > 0; paths.push(above)) above = parentOf(above);
+  return [...paths, "/"];
+}
+
+export function footprintOf(request: Request | Operation): Footprint {
   switch (request.kind) {
     case "getData":
     case "exists":
     case "getChildren":
     case "listChildren":
-    case "getAcl":
+    case "getAcl": {
+      const { path } = request;
       // A quota's figures follow from other znodes.
-      return request.path.startsWith("/zookeeper/") ? "anything" : { path: request.path, parent: false };
+      if (path.startsWith("/zookeeper/")) return "anything";
+      return SEQUENCE_SUFFIX.test(path) ? [path, sequenceOf(path)] : [path];
+    }
     case "setData":
     case "setAcl":
-      return { path: request.path, parent: false };
-    case "create": {
-      const plain = request.parents === "required" && !request.mode.endsWith("Sequential");
-      return plain ? { path: request.path, parent: true } : "anything";
-    }
+      return [request.path];
+    case "create":
+      return footprintOfCreate(request);
     case "delete":
-      return { path: request.path, parent: true };
+      return [request.path, parentOf(request.path)];
+    case "multi": {
+      const parts = request.operations.map(footprintOf);
+      return parts.includes("anything") ? "anything" : parts.filter((part) => part !== "nothing").flat();
+    }
+    case "check":
     case "sync":
       return "nothing";
     default:
@@ -42,7 +69,7 @@ export class ReadsAhead {
     if (footprint === "nothing") return;
     this.last = number;
     if (footprint === "anything") this.lastOfAnything = number;
-    else this.lastByPath.set(footprint.path, number);
+    else for (const path of footprint) this.lastByPath.set(path, number);
     if (this.lastByPath.size <= CLIENT_READ_PATHS_MAX) return;
     this.lastByPath.clear();
     this.lastOfAnything = number;
@@ -52,8 +79,6 @@ export class ReadsAhead {
   holdBack(write: Footprint, answeredNumber: number): boolean {
     if (write === "nothing" || this.last <= answeredNumber) return false;
     if (write === "anything" || this.lastOfAnything > answeredNumber) return true;
-    const { path, parent } = write;
-    const isAhead = (read: string): boolean => (this.lastByPath.get(read) ?? 0) > answeredNumber;
-    return isAhead(path) || (parent && isAhead(path.slice(0, path.lastIndexOf("/")) || "/"));
+    return write.some((path) => (this.lastByPath.get(path) ?? 0) > answeredNumber);
   }
 }
