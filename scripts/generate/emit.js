@@ -29,8 +29,8 @@ const SCALARS = {
     ...plain("bytes", "Uint8Array", "wire.NO_BYTES", DELIMITED),
     isSet: (value) => `${value}.length > 0`,
   },
-  uint64: { ...plain("uint64", "number", "0", VARINT), read: 'r.number("uint64")' },
-  int64: { ...plain("int64", "number", "0", VARINT), read: 'r.number("int64")' },
+  uint64: { ...plain("uint64", "number", "0", VARINT), read: 'wire.readNumber(r, "uint64")' },
+  int64: { ...plain("int64", "number", "0", VARINT), read: 'wire.readNumber(r, "int64")' },
   fixed64: big("wire.readUnsignedBig(r)"),
   sfixed64: big("wire.readSignedBig(r)"),
 };
@@ -113,7 +113,7 @@ function emitFunctions(name, { writes, declarations, reads, result }) {
   return `export function write${name}(w: Writer, m: ${name}): void {
   ${writes.join("\n  ")}
 }
-export function read${name}(r: Decoding, end: number): ${name} {
+export function read${name}(r: Reader, end: number): ${name} {
   ${declarations.join("\n  ")}
   while (r.pos < end) {
     const tag = r.uint32();

@@ -43,8 +43,7 @@ function emitModule(name, all) {
     });
   return [
     `// Generated from proto/${name}.proto. Do not edit.`,
-    'import type { Writer } from "protobufjs/minimal.js";',
-    'import type { Decoding } from "../base/decoding.js";',
+    'import type { Reader, Writer } from "protobufjs/minimal.js";',
     'import * as wire from "../base/protobuf.js";',
     ...[...imported].map((other) => `import * as ${other}Proto from "./${other}.js";`),
     ...body,

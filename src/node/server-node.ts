@@ -168,6 +168,7 @@ export class ServerNode implements ReplicaListener {
     } else {
       zab.onMessage(from, message);
       if (message.kind === "status") this.onStatus(from, message.versionKnown);
+      if (message.kind === "ackProbe") this.stewardIsDue = true;
       this.wake();
     }
   }

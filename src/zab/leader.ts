@@ -64,10 +64,20 @@ export class Leader implements RoleState {
     return this.serving && settled && this.context.isVoter(settings.id);
   }
 
-  /** This node, and the learners that have acknowledged that zxid. */
-  holdersOf(zxid: Zxid): number[] {
-    const holders = this.feeds.filter((feed) => feed.phase === "synced" && feed.ackedZxid >= zxid);
-    return [this.context.settings.id, ...holders.map(({ id }) => id)];
+  /** Gives the round for `callRoll`. */
+  beginRollCall(): number {
+    return ++this.probeRound;
+  }
+
+  /** This node, and the learners that have shown since the round began that they live. It asks the rest again. */
+  callRoll(round: number): number[] {
+    const present = [this.context.settings.id];
+    for (const { id, phase, probeRound } of this.feeds) {
+      if (phase !== "synced") continue;
+      if (probeRound >= round) present.push(id);
+      else this.context.send(id, { kind: "probe", round: this.probeRound });
+    }
+    return present;
   }
 
   changeMembership(change: MembershipChange): void {
@@ -197,12 +207,14 @@ export class Leader implements RoleState {
   private admit(id: number, info: FollowerInfo): void {
     const { context, discovery } = this;
     const { version } = context.history.membership;
-    const { versionKnown, currentEpoch } = (context.peers.get(id) as Peer).status as Status;
+    const { versionKnown, versionAllowed, currentEpoch } = (context.peers.get(id) as Peer).status as Status;
     this.dismiss(id);
     if (Math.max(versionKnown, 1) < version) {
       context.notice({ event: "outdatedPeer", peerId: id, version });
       return;
     }
+    // It may have gone back a release while a new version waited to be proposed.
+    if ((this.change?.membership.version ?? 0) > Math.max(version, versionAllowed)) this.change = null;
     // With a history and a file of its own, a stranger could make a quorum with others like it.
     if (
       context.history.memberships[0]?.members.length === 0 &&

@@ -147,11 +147,6 @@ export class ZabNode {
     return feed.upToDate ? "synced" : "syncing";
   }
 
-  /** On a leader: itself, and the learners that have acknowledged that zxid. */
-  holdersOf(zxid: Zxid): number[] {
-    return this.state instanceof Leader ? this.state.holdersOf(zxid) : [];
-  }
-
   onLinkUp(peerId: number): void {
     this.onLinkDown(peerId);
     this.context.peers.set(peerId, {
@@ -212,10 +207,18 @@ export class ZabNode {
     this.state.submit({ kind: "forward", count, body });
   }
 
-  /** Its voters may differ from the present ones by one. It is dropped if this node stops leading first. */
+  /** Its voters may differ from the present ones by one. It may be dropped before it is proposed. */
   changeMembership(change: MembershipChange): void {
     invariant(this.state instanceof Leader && this.mayChangeMembership, "one change is made at a time");
     this.state.changeMembership(change);
+  }
+
+  /** On a leader. Gives a way to learn which of its learners have lived since this call. */
+  beginRollCall(): () => number[] {
+    const { state } = this;
+    invariant(state instanceof Leader, "only a leader calls the roll");
+    const round = state.beginRollCall();
+    return () => state.callRoll(round);
   }
 
   /** Every serving node is told, so that the leader makes way and the successor steps forward. */

@@ -47,6 +47,45 @@ test.each([
   },
 );
 
+test("a leader does not leave the quorum to a node that had acknowledged everything, and died since", async () => {
+  const scenario = await Scenario.start();
+  const [leader, slow, lost] = scenario.cast;
+  const client = await scenario.connect(leader);
+  await scenario.world.clock.pass(50);
+  slow.disk.fixedDelayMs = 20;
+  const { node } = leader.process;
+  const change = { leavingIds: [leader.id], syncedIds: node.replica.zab.syncedIds, leaderId: leader.id };
+  scenario.world.onDeliver.add(({ machine }, _, { kind }) => {
+    if (machine === lost && kind === "ack") scenario.setCutOff(lost, true);
+  });
+  leader.process.input(() => node.submitter.addOwn({ ...NO_CHANGE, ...change }));
+  await scenario.world.clock.pass(3000);
+  await scenario.write(client, create("/a"));
+  expect([votersOf(scenario), node.members.roster.members.length]).toEqual([[1, 2, 3], 2]);
+});
+
+test("a version that waits for the leader's disk is not raised once a node has gone back a release", async () => {
+  const scenario = await Scenario.start({}, 1, [1]);
+  const [leader, old, other] = scenario.cast;
+  const [client, operator] = [await scenario.connect(leader), new Operator(scenario)];
+  leader.disk.setCondition("stalled");
+  client.call(create("/a"));
+  await scenario.world.clock.pass(50);
+  operator.install(old, 2);
+  const { members, replica } = leader.process.node;
+  await scenario.until(() => members.versionOf(old.id) === 2 && replica.zab.progressOf(old.id) === "synced");
+  operator.install(other, 1);
+  await scenario.until(
+    () =>
+      other.process?.versionKnown === 1 &&
+      members.versionOf(other.id) === 1 &&
+      replica.zab.progressOf(other.id) === "synced",
+  );
+  leader.disk.setCondition("healthy");
+  await scenario.write(client, create("/b"));
+  expect([scenario.checks.ledger.chosen.version, scenario.leader]).toEqual([1, leader]);
+});
+
 test("a node that is removed says so, once in each life, and no member does", async () => {
   const scenario = await Scenario.start();
   const [, removed] = scenario.cast;

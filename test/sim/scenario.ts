@@ -41,8 +41,10 @@ export const create = (
 
 /** A simulated cluster that a test scripts, with no faults but the test's. Every check still runs. */
 export class Scenario extends SimulatedCluster {
-  static async start(setup: Partial<Setup> = {}, seed = 1) {
+  static async start(setup: Partial<Setup> = {}, seed = 1, firstReleaseIds: number[] = []) {
     const scenario = new Scenario(seed, { ...CALM, ...setup });
+    for (const machine of scenario.world.machines)
+      if (firstReleaseIds.includes(machine.id)) machine.versionKnown = 1;
     await scenario.until(() =>
       scenario.world.machines.every(({ process, inUse }) => !inUse || process?.node.serving),
     );

@@ -5,7 +5,6 @@ import type { Status } from "../../generated/peer.js";
 import { writeBatch } from "../../generated/storage.js";
 import { nextVoters } from "../../state/roster.js";
 import { isQuorumOf, quorumSizeOf, STORED_MEMBERS_VERSION, votersOf } from "../../zab/membership.js";
-import { maxZxid } from "../../zab/zxid.js";
 import type { Logger } from "../host.js";
 import type { Replica } from "../replication/replica.js";
 import { NOBODY, type Submitter } from "../replication/submitter.js";
@@ -25,6 +24,7 @@ interface Listing {
  */
 export class Steward {
   private granting = false;
+  private rollCall: { readonly voters: string; readonly present: () => number[] } | null = null;
   private toldObstacle = "";
   private toldAsks = "";
 
@@ -44,9 +44,8 @@ export class Steward {
       return;
     }
     const voters = nextVoters(zab.voters, state.roster, zab.syncedIds, this.id) ?? zab.voters;
-    // One that counts as synced may have died within the election timeout, so a quorum must show that it lives.
-    const sinceZxid = maxZxid(state.roster.zxid, zab.membership.zxid);
-    if (voters !== zab.voters && !isQuorumOf(voters, zab.holdersOf(sinceZxid))) return;
+    if (voters !== zab.voters && !this.quorumLives(voters)) return;
+    this.rollCall = null;
     const leavers = zab.members.filter(
       ({ id }) => voters.includes(id) && !state.roster.members.some((each) => each.id === id),
     );
@@ -59,6 +58,13 @@ export class Steward {
     if (complete && (version > zab.membership.version || !sameMembers(members, zab.members)))
       this.propose(members, version);
     else this.grantAsk();
+  }
+
+  /** A node counts as synced for up to an election timeout after its death, so a step asks who is there. */
+  private quorumLives(voters: readonly number[]): boolean {
+    if (this.rollCall?.voters !== String(voters))
+      this.rollCall = { voters: String(voters), present: this.replica.zab.beginRollCall() };
+    return isQuorumOf(voters, this.rollCall.present());
   }
 
   private storeFounders(): void {
